@@ -1,0 +1,43 @@
+"""Builds each pyx/NAME.pyx into signopt._kernels.NAME."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+NUMPY = Path(np.get_include()).parent
+# No -march: vector code is chosen at run time. No fused multiply-add: every choice rounds alike.
+FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": False,
+    "wraparound": False,
+    "initializedcheck": False,
+    "cdivision": True,
+}
+
+# Cython looks for the declarations of signopt._kernels.plain under that path.
+DECLARATIONS = Path("build", "declarations")
+(DECLARATIONS / "signopt" / "_kernels").mkdir(parents=True, exist_ok=True)
+shutil.copy2("pyx/plain.pxd", DECLARATIONS / "signopt" / "_kernels")
+
+kernels = [
+    Extension(
+        f"signopt._kernels.{source.stem}",
+        [source.as_posix()],
+        depends=[header.as_posix() for header in Path("pyx").glob("*.h")],
+        include_dirs=["pyx", np.get_include()],
+        library_dirs=[str(NUMPY.parent / "random" / "lib"), str(NUMPY / "lib")],
+        libraries=["npyrandom", "npymath", "m"],
+        extra_compile_args=FLAGS,
+    )
+    for source in sorted(Path("pyx").glob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(
+        kernels, include_path=["pyx", str(DECLARATIONS)], build_dir="build", compiler_directives=DIRECTIVES
+    ),
+)

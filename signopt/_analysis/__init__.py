@@ -1,0 +1,1 @@
+"""From bins to means, errors and a verdict on whether to trust them."""

@@ -1,0 +1,1 @@
+"""Local bases, and the bond matrices in them."""

@@ -1,0 +1,9 @@
+"""The two ways in which a command ends early without a fault of the program."""
+
+
+class InputError(ValueError):
+    """A mistake in what the user gave. The message is one line that names it."""
+
+
+class Stopped(Exception):
+    """The job was told to stop, and has saved its work. The message says what stopped it."""

@@ -1,0 +1,43 @@
+"""Users' text files, as editors and spreadsheets save them."""
+
+import codecs
+import difflib
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from signopt._errors import InputError
+
+# UTF-32 comes first, since its little-endian mark starts like that of UTF-16.
+MARKED_ENCODINGS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+
+
+def read_text(path: Path) -> str:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    encoding = next((name for name, marks in MARKED_ENCODINGS.items() if data.startswith(marks)), "utf-8-sig")
+    # A legacy code page can only spoil comments and names: a spoilt number fails to parse.
+    text = data.decode(encoding, errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file in UTF-8, nor in UTF-16 with a byte-order mark")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name."""
+    by_lower = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.7)
+    return f"did you mean {by_lower[close[0]]}?" if close else f"choose from {', '.join(by_lower.values())}"

@@ -1,0 +1,161 @@
+"""A spin model as clusters joined by bond matrices: H = -(sum over the bonds of h)."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from signopt._model.eigenbasis import eigenbasis
+from signopt._model.operators import dimension_of, embed
+from signopt._model.spin_model import Clustering, SpinModel, Term
+
+LARGEST_DIMENSION = 16
+
+
+class ClusterKind(NamedTuple):
+    """Clusters of one kind share a rotation."""
+
+    spins: tuple[float, ...]
+    variant: int  # counts the different eigenbases among the clusters with these spins
+    sublattice: int
+
+
+@dataclass(frozen=True, eq=False)
+class BondType:
+    kinds: tuple[int, int]  # of its two clusters, as indices into ClusterModel.kinds
+    dimensions: tuple[int, int]
+    matrix: np.ndarray  # h; the first cluster's state varies slowest
+    count: int
+
+
+@dataclass(frozen=True, eq=False)
+class ClusterModel:
+    """A cluster that nothing couples to gets a bond to an empty cluster, which carries its inner terms."""
+
+    clusters: Clustering
+    kinds: tuple[ClusterKind, ...]
+    eigenbases: tuple[np.ndarray, ...]  # by kind
+    kind_of: np.ndarray  # by cluster
+    bonds: np.ndarray  # pairs of clusters
+    type_of: np.ndarray  # by bond
+    types: tuple[BondType, ...]
+
+    @property
+    def dimensions(self) -> np.ndarray:
+        return np.array([dimension_of(kind.spins) for kind in self.kinds])[self.kind_of]
+
+    @property
+    def spin_count(self) -> int:
+        return sum(map(len, self.clusters))
+
+    def graph(self) -> nx.Graph:
+        graph = nx.empty_graph(len(self.clusters))
+        graph.add_edges_from(self.bonds.tolist())
+        return graph
+
+
+def cluster_model(model: SpinModel, clusters: Clustering, staggered: bool | None = None) -> ClusterModel:
+    """With `staggered`, the two sublattices are of different kinds; by default, if the graph is bipartite."""
+    owner = {site: number for number, cluster in enumerate(clusters) for site in cluster}
+    inner: dict[int, list[Term]] = defaultdict(list)
+    between: dict[tuple[int, ...], list[Term]] = defaultdict(list)
+    for term in model.terms:
+        touched = tuple(sorted({owner[site] for site in term.sites}))
+        (inner[touched[0]] if len(touched) == 1 else between[touched]).append(term)
+    for lonely in sorted(set(inner) - {number for pair in between for number in pair}):
+        between[lonely, len(clusters)] = []
+        clusters = (*clusters, ())
+
+    graph = nx.empty_graph(len(clusters))
+    graph.add_edges_from(sorted(between))
+    sums = _TermSums(model)
+    inner_numbers = [sums.number(inner[number], cluster) for number, cluster in enumerate(clusters)]
+    kinds, eigenbases = _kinds(sums, inner_numbers, _sublattices(graph, staggered))
+    ordered_kinds = sorted(eigenbases)
+    kind_of = [ordered_kinds.index(kind) for kind in kinds]
+
+    def description(first: int, second: int, terms: list[Term]) -> tuple[int, ...]:
+        coupling = sums.number(terms, clusters[first] + clusters[second])
+        ends = (inner_numbers[first], graph.degree[first], inner_numbers[second], graph.degree[second])
+        return kind_of[first], kind_of[second], coupling, *ends
+
+    # Of a bond's two directions take the one with the lower description, so that like bonds share a type.
+    directed = [
+        min((description(*pair, between[ends]), pair) for pair in [(ends[0], ends[1]), (ends[1], ends[0])])
+        for ends in sorted(between)
+    ]
+    counts = Counter(described for described, _ in directed)
+    type_numbers = {described: number for number, described in enumerate(counts)}
+    return ClusterModel(
+        clusters=clusters,
+        kinds=tuple(ordered_kinds),
+        eigenbases=tuple(eigenbases[kind] for kind in ordered_kinds),
+        kind_of=np.array(kind_of),
+        bonds=np.array([pair for _, pair in directed]),
+        type_of=np.array([type_numbers[described] for described, _ in directed]),
+        types=tuple(_bond_type(sums, described, count) for described, count in counts.items()),
+    )
+
+
+class _TermSums:
+    """Adds terms into matrices on groups of spins, once for each different sum, and numbers the sums."""
+
+    def __init__(self, model: SpinModel) -> None:
+        self._model = model
+        self._by_terms: dict[tuple, int] = {}
+        self._by_value: dict[tuple, int] = {}
+        self.matrices: list[np.ndarray] = []
+        self.spins: list[tuple[float, ...]] = []
+
+    def number(self, terms: list[Term], sites: tuple[int, ...]) -> int:
+        spins = self._model.spins_of(sites)
+        placed = [(tuple(map(sites.index, term.sites)), term.matrix) for term in terms]
+        key = (spins, *sorted((slots, matrix.tobytes()) for slots, matrix in placed))
+        if key not in self._by_terms:
+            total = np.zeros((dimension_of(spins),) * 2, complex)
+            for slots, matrix in placed:
+                total += embed(matrix, slots, spins)
+            self._by_terms[key] = self._by_value.setdefault((spins, total.tobytes()), len(self.matrices))
+            if self._by_terms[key] == len(self.matrices):
+                self.matrices.append(total)
+                self.spins.append(spins)
+        return self._by_terms[key]
+
+
+def _sublattices(graph: nx.Graph, staggered: bool | None) -> list[int]:
+    colours = [0] * len(graph)
+    if nx.is_bipartite(graph) if staggered is None else staggered:
+        for component in nx.connected_components(graph):
+            for number, distance in nx.single_source_shortest_path_length(graph, min(component)).items():
+                colours[number] = distance % 2
+    return colours
+
+
+def _kinds(
+    sums: _TermSums, inner_numbers: list[int], sublattices: list[int]
+) -> tuple[list[ClusterKind], dict[ClusterKind, np.ndarray]]:
+    """Each cluster's kind, and each kind's eigenbasis."""
+    variants: dict[tuple[float, ...], list[np.ndarray]] = defaultdict(list)
+    variant_of = {}
+    for number in dict.fromkeys(inner_numbers):
+        known = variants[sums.spins[number]]
+        columns = eigenbasis(sums.matrices[number], sums.spins[number])
+        same = [index for index, other in enumerate(known) if np.abs(columns - other).max() < 1e-13]
+        variant_of[number] = same[0] if same else len(known)
+        if not same:
+            known.append(columns)
+    kinds = [
+        ClusterKind(sums.spins[number], variant_of[number], sublattice)
+        for number, sublattice in zip(inner_numbers, sublattices, strict=True)
+    ]
+    return kinds, {kind: variants[kind.spins][kind.variant] for kind in kinds}
+
+
+def _bond_type(sums: _TermSums, description: tuple[int, ...], count: int) -> BondType:
+    """A cluster's inner terms are shared equally among its bonds."""
+    first_kind, second_kind, coupling, first_inner, first_degree, second_inner, second_degree = description
+    first, second = sums.matrices[first_inner] / first_degree, sums.matrices[second_inner] / second_degree
+    total = sums.matrices[coupling] + np.kron(first, np.eye(len(second))) + np.kron(np.eye(len(first)), second)
+    return BondType((first_kind, second_kind), (len(first), len(second)), -total, count)

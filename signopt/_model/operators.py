@@ -1,0 +1,43 @@
+"""Spin operators. States run from S^z = S down to -S, and the first spin of a product varies slowest."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+
+def dimension_of(spins: Sequence[float]) -> int:
+    return math.prod(round(2 * spin + 1) for spin in spins)
+
+
+@cache
+def spin_matrices(spin: float) -> np.ndarray:
+    """S^x, S^y and S^z."""
+    m = np.arange(spin, -spin - 1, -1)
+    raising = np.diag(np.sqrt(spin * (spin + 1) - m[1:] * (m[1:] + 1)), 1)
+    return np.array([(raising + raising.T) / 2, (raising - raising.T) / 2j, np.diag(m)])
+
+
+def exchange(first: float, second: float, transverse: float = 1.0, longitudinal: float = 1.0) -> np.ndarray:
+    """transverse (S^x S^x + S^y S^y) + longitudinal S^z S^z."""
+    x, y, z = (np.kron(a, b).real for a, b in zip(spin_matrices(first), spin_matrices(second), strict=True))
+    return transverse * (x + y) + longitudinal * z
+
+
+def embed(matrix: np.ndarray, slots: Sequence[int], spins: Sequence[float]) -> np.ndarray:
+    """`matrix`, which acts on the spins at `slots` in that order, as an operator on all of `spins`."""
+    order = [*slots, *(slot for slot in range(len(spins)) if slot not in slots)]
+    dimension = dimension_of(spins)
+    shape = [dimension_of([spins[slot]]) for slot in order]
+    full = np.kron(matrix, np.eye(dimension // len(matrix))).reshape(shape + shape)
+    back = np.argsort(order)
+    return full.transpose([*back, *(back + len(spins))]).reshape(dimension, dimension)
+
+
+def total_spin(spins: Sequence[float], slots: Sequence[int] | None = None) -> np.ndarray:
+    """The three components of the summed spin of `slots` (by default, of all), on all of `spins`."""
+    total = np.zeros((3, dimension_of(spins), dimension_of(spins)), complex)
+    for slot in range(len(spins)) if slots is None else slots:
+        total += [embed(component, [slot], spins) for component in spin_matrices(spins[slot])]
+    return total

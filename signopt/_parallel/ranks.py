@@ -1,0 +1,91 @@
+"""The only module that talks to mpi4py. Ranks exchange pickled messages, and sleep while they wait."""
+
+import os
+import sys
+import time
+from typing import Any, NoReturn
+
+from signopt._errors import InputError
+
+# Launchers say in these how many copies they started.
+LAUNCH_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+
+
+def nap(waiting_since: float) -> None:
+    """Sleep for a tenth of the wait so far: quick to answer, and cheap when it lasts."""
+    time.sleep(min(0.1, max(2e-4, (time.monotonic() - waiting_since) / 10)))
+
+
+class Ranks:
+    """The ranks of an mpi4py communicator, or with None this process alone."""
+
+    def __init__(self, communicator: Any = None) -> None:
+        self.rank: int = communicator.Get_rank() if communicator else 0
+        self.size: int = communicator.Get_size() if communicator else 1
+        # A copy keeps our messages apart from the caller's.
+        self._communicator: Any = self._wait(*communicator.Idup()) if self.size > 1 else None
+        self._sending: list[Any] = []
+
+    @staticmethod
+    def _wait(result: Any, request: Any) -> Any:
+        since = time.monotonic()
+        while not request.Test():
+            nap(since)
+        return result
+
+    def send(self, rank: int, message: Any) -> None:
+        self._sending.append(self._communicator.isend(message, rank))
+
+    def poll(self) -> tuple[int, Any] | None:
+        """A message that has arrived, with its sender."""
+        if self._communicator is None:
+            return None
+        self._sending = [request for request in self._sending if not request.Test()]
+        status = sys.modules["mpi4py.MPI"].Status()
+        # A probe may only start the transfer that the next one finds.
+        message = self._communicator.improbe(status=status) or self._communicator.improbe(status=status)
+        return (status.Get_source(), self._receive(message)) if message else None
+
+    @staticmethod
+    def _receive(message: Any) -> Any:
+        request, since = message.irecv(), time.monotonic()
+        while not (outcome := request.test())[0]:
+            nap(since)
+        return outcome[1]
+
+    def close(self) -> None:
+        """Wait until every rank is done, since MPI_Finalize would spin."""
+        if self._communicator is not None:
+            for request in self._sending:
+                self._wait(None, request)
+            self._wait(None, self._communicator.Ibarrier())
+            self._communicator.Free()
+            self._communicator = None
+
+
+def world() -> Any:
+    """MPI's world communicator, or None where there is no MPI library."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        communicator, library = None, "no MPI library was found"
+    else:
+        communicator, library = MPI.COMM_WORLD, f"mpi4py runs on {MPI.get_vendor()[0]}"
+    if communicator is None or communicator.Get_size() == 1:
+        variable = next((name for name in LAUNCH_SIZES if os.environ.get(name, "").isdigit()), None)
+        if variable and int(os.environ[variable]) > 1:
+            raise InputError(
+                f"the launcher started {os.environ[variable]} copies ({variable}), but each is alone: {library}. "
+                "Use the mpirun of the MPI library that mpi4py loads, or srun with its --mpi option"
+            )
+    return communicator
+
+
+def abort(communicator: Any) -> NoReturn:
+    """End every rank."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    if communicator is not None and communicator.Get_size() > 1:
+        time.sleep(0.2)  # the launcher drops what it has not yet forwarded
+        communicator.Abort(1)
+    sys.exit(1)

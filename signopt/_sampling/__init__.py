@@ -1,0 +1,1 @@
+"""From bond matrices to vertex tables, Markov chains and their bins."""

@@ -1,0 +1,1 @@
+"""Everything on disk. Only this package talks to h5py."""

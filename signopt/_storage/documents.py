@@ -1,0 +1,97 @@
+"""Nested dictionaries as versioned, checksummed HDF5 files.
+
+HDF5 only ever sees a buffer in memory, so it takes no lock and parses no damaged file. The checksum stands in
+the user block, the first 512 bytes, which HDF5 readers skip.
+"""
+
+import hashlib
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from signopt import __version__
+from signopt._errors import InputError
+from signopt._storage.atomic import previous_of, write_atomically
+
+FORMAT = 1
+USER_BLOCK = 512
+Tree = dict[str, Any]  # dictionaries become groups, arrays datasets, and numbers and strings attributes
+
+
+class DamagedFile(InputError):
+    pass
+
+
+def _header(body: bytes) -> bytes:
+    return f"signopt sha256 {hashlib.sha256(body).hexdigest()}\n".encode().ljust(USER_BLOCK, b"\0")
+
+
+def encode(content: str, tree: Tree) -> bytes:
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w", userblock_size=USER_BLOCK) as file:
+        _put(file, {"format": FORMAT, "content": content, "signopt": __version__, **tree})
+    body = buffer.getvalue()[USER_BLOCK:]
+    return _header(body) + body
+
+
+def _put(group: h5py.Group, tree: Tree) -> None:
+    for name, value in tree.items():
+        if isinstance(value, dict):
+            _put(group.create_group(name), value)
+        elif isinstance(value, np.ndarray):
+            group[name] = value
+        else:
+            group.attrs[name] = value
+
+
+def _get(group: h5py.Group) -> Tree:
+    tree = {name: value.item() if isinstance(value, np.generic) else value for name, value in group.attrs.items()}
+    return tree | {name: _get(item) if isinstance(item, h5py.Group) else item[()] for name, item in group.items()}
+
+
+def write_checkpoint(path: Path, content: str, tree: Tree) -> None:
+    """The file that was there stays as a fallback."""
+    write_atomically(path, encode(content, tree), keep_previous=True)
+
+
+def write_twice(path: Path, content: str, tree: Tree) -> None:
+    """For a file whose earlier versions are of no use: the fallback is a copy."""
+    data = encode(content, tree)
+    write_atomically(path, data)
+    write_atomically(previous_of(path), data)
+
+
+def read_document(path: Path, content: str) -> Tree:
+    data = path.read_bytes()
+    if data[:USER_BLOCK] != _header(data[USER_BLOCK:]):
+        raise DamagedFile(f"{path} is damaged, or was not written by signopt: its checksum does not match")
+    with h5py.File(io.BytesIO(data)) as file:
+        tree = _get(file)
+    if tree["format"] > FORMAT:
+        raise InputError(f"{path} has format {tree['format']}, from signopt {tree['signopt']}: upgrade to read it")
+    if tree["content"] != content:
+        raise InputError(f"{path} holds a {tree['content']}, not a {content}")
+    return tree
+
+
+def read_with_fallback(path: Path, content: str, warn: Callable[[str], None], repair: bool = True) -> Tree | None:
+    """The newest whole version of a file, or None if there is none.
+
+    With `repair`, which is for the file's one writer, a damaged version is set aside, so that the next write
+    cannot make it the fallback.
+    """
+    for version in (path, previous_of(path)):
+        try:
+            return read_document(version, content)
+        except FileNotFoundError:
+            continue
+        except DamagedFile:
+            if repair:
+                version.replace(version.with_name(version.name + ".damaged"))
+            has_fallback = version == path and previous_of(path).exists()
+            warn(f"{version} is damaged; " + ("falling back to the one before" if has_fallback else "none is left"))
+    return None

@@ -1,0 +1,116 @@
+"""A job's output folder: where its files are, and which job may use it."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from signopt._errors import InputError
+from signopt._job.hamiltonian import couplings_of
+from signopt._job.loading import check_job
+from signopt._job.schema import Job
+from signopt._storage.atomic import UNFINISHED
+from signopt._storage.documents import read_with_fallback, write_twice
+from signopt._storage.lock import locked
+
+# These may change between launches. Any other key changes what the stored work means.
+FREE_KEYS = {
+    "basis.file",  # its content is compared instead
+    "run.temperatures",
+    "run.sweeps",
+    "run.chains",
+    "run.thermalization",
+    "run.walltime",
+    "run.checkpoint_interval",
+}
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+
+    @property
+    def job_file(self) -> Path:
+        return self.path / "job.h5"
+
+    @property
+    def basis_file(self) -> Path:
+        return self.path / "basis.h5"
+
+    @property
+    def search_file(self) -> Path:
+        return self.path / "search.h5"
+
+    @property
+    def results_file(self) -> Path:
+        return self.path / "results.h5"
+
+    @property
+    def summary_file(self) -> Path:
+        return self.path / "summary.json"
+
+    @property
+    def stop_file(self) -> Path:
+        return self.path / "STOP"
+
+    def plan_file(self, temperature: float) -> Path:
+        return self.path / "points" / f"T{temperature!r}" / "plan.h5"
+
+    def chain_file(self, temperature: float, chain: int) -> Path:
+        return self.plan_file(temperature).with_name(f"chain{chain:04}.h5")
+
+    def stored_job(self, warn: Callable[[str], None], repair: bool = True) -> tuple[str, Job] | None:
+        """The method ("qmc", "exact", ...) and the job that last ran here."""
+        tree = read_with_fallback(self.job_file, "job", warn, repair)
+        return (tree["method"], check_job(json.loads(tree["job"]))) if tree else None
+
+    def store_job(self, method: str, job: Job) -> None:
+        write_twice(self.job_file, "job", {"method": method, "job": job.model_dump_json(exclude_none=True)})
+
+    def _holds_work(self) -> bool:
+        return any(path.name.split(".")[0] in ("basis", "search", "points") for path in self.path.iterdir())
+
+    @contextmanager
+    def claimed(
+        self, method: str, job: Job, warn: Callable[[str], None], on_loss: Callable[[], None]
+    ) -> Iterator[Job | None]:
+        """Hold the folder for `job`. Gives the job that ran here before, if its work is being continued."""
+        with ExitStack() as stack:
+            try:
+                self.path.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(locked(self.path, on_loss))
+            except OSError as error:
+                raise InputError(f"cannot write to the folder {self.path}: {error.strerror}") from None
+            earlier = self._check_earlier_job(method, job, warn)
+            for leftover in [self.stop_file, *self.path.rglob(f".*{UNFINISHED}")]:
+                leftover.unlink(missing_ok=True)
+            yield earlier
+
+    def _check_earlier_job(self, method: str, job: Job, warn: Callable[[str], None]) -> Job | None:
+        stored = self.stored_job(warn)
+        if stored is None:
+            if (self.path / "points").exists() or self.search_file.exists():
+                raise InputError(f"{self.path} holds work but no whole job.h5 to say of what; choose another --out")
+            if self.basis_file.exists() or self.summary_file.exists():
+                raise InputError(f"{self.path} holds a basis.h5 or summary.json of its own; choose another --out")
+            return None
+        if stored[0] != method:
+            raise InputError(f"{self.path} holds {stored[0]} results, which this would replace; choose another --out")
+        if not self._holds_work():
+            return None
+        old, new = _fixed_keys(stored[1]), _fixed_keys(job)
+        for key in [*new, *old]:
+            if old.get(key) != new.get(key):
+                change = f"was {old.get(key)!r:.60}, is now {new.get(key)!r:.60}"
+                raise InputError(f"{key} differs from the job in {self.path} ({change}); choose another --out")
+        return stored[1]
+
+
+def _fixed_keys(job: Job) -> dict[str, Any]:
+    sections = job.model_dump(exclude_none=True)
+    del sections["model"]["couplings"]
+    sections["model.couplings"] = couplings_of(job.model)
+    keys = {f"{name}.{key}": value for name, section in sections.items() for key, value in section.items()}
+    return {key: value for key, value in keys.items() if key not in FREE_KEYS}
