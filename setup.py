@@ -9,7 +9,7 @@ from setuptools import Extension, setup
 
 NUMPY = Path(np.get_include()).parent
 # No -march: vector code is chosen at run time. No fused multiply-add: every choice rounds alike.
-FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-Wno-unused-function"]
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,
@@ -37,6 +37,7 @@ kernels = [
 ]
 
 setup(
+    options={"build_ext": {"parallel": 4}},
     ext_modules=cythonize(
         kernels, include_path=["pyx", str(DECLARATIONS)], build_dir="build", compiler_directives=DIRECTIVES
     ),

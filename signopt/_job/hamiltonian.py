@@ -16,7 +16,9 @@ MOST_SPINS = 1_000_000
 
 def unit_cell(section: ModelSection) -> UnitCell:
     if section.lattice not in LATTICES:
-        raise InputError(f"model.lattice: unknown lattice {section.lattice!r}; {suggest(str(section.lattice), LATTICES)}")
+        raise InputError(
+            f"model.lattice: unknown lattice {section.lattice!r}; {suggest(str(section.lattice), LATTICES)}"
+        )
     return LATTICES[section.lattice]
 
 
@@ -31,7 +33,9 @@ def couplings_of(section: ModelSection) -> dict[str, float]:
         return maple_leaf_couplings(**given)
     for name in given:
         if name not in cell.coupling_names:
-            raise InputError(f"model.couplings.{name}: unknown coupling; {suggest(name, cell.coupling_names)}")
+            raise InputError(
+                f"model.couplings.{name}: unknown coupling; {suggest(name, cell.coupling_names)}"
+            )
     return {name: float(given.get(name, cell.default_couplings.get(name, 1))) for name in cell.coupling_names}
 
 

@@ -9,7 +9,7 @@ import socket
 import time
 import traceback
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -220,8 +220,10 @@ def _place() -> tuple[str, set[int]]:
     return socket.gethostname(), set(usable)
 
 
-def lead(communicator: Any, watch: StopWatch, program: Callable[[Farm], Outcome]) -> Outcome:
-    """Every rank calls this. Rank 0 runs `program`; all return its result, or raise what it raised."""
+def lead(
+    communicator: Any, watch: StopWatch, program: Callable[[Farm], Outcome]
+) -> tuple[Outcome | None, Exception | None]:
+    """Every rank calls this. Rank 0 runs `program`; all return its result, and what it raised."""
     ranks = Ranks(communicator)
     if ranks.rank:
         result, error = _Helper(ranks, watch).serve()
@@ -234,21 +236,4 @@ def lead(communicator: Any, watch: StopWatch, program: Callable[[Farm], Outcome]
         for rank in range(1, ranks.size):
             ranks.send(rank, ("end", (result, error if plain else RuntimeError(f"on rank 0: {error!r}"))))
     ranks.close()
-    if error is not None:
-        raise error
-    return result
-
-
-class ListedTasks(TaskQueue):
-    """Tasks that are all known at the start, in their order."""
-
-    def __init__(self, tasks: Sequence[Task], finished: Callable[[Task, Any], None]) -> None:
-        self._waiting = list(reversed(tasks))
-        self._finished = finished
-        self.needs_torch = any(task.needs_torch for task in tasks)
-
-    def take(self) -> Task | None:
-        return self._waiting.pop() if self._waiting else None
-
-    def finished(self, task: Task, result: Any) -> None:
-        self._finished(task, result)
+    return result, error

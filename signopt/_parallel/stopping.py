@@ -21,21 +21,27 @@ class StopWatch:
         self._stop_file: Path | None = None
         self._file_checked = 0.0
         self._reason: str | None = None
+        self._catches_signals = False
 
     def stop(self, reason: str) -> None:
         self._reason = self._reason or reason
 
-    @contextmanager
-    def catching_signals(self) -> Iterator[None]:
-        def caught(number: int, frame: object) -> None:
-            self.stop(signal.Signals(number).name)
+    def catch_signals(self) -> None:
+        """For the rest of the process, so that a second signal cannot spoil its exit."""
+        self._catches_signals = True
+        for number in SIGNALS:
+            signal.signal(number, lambda caught, frame: self.stop(signal.Signals(caught).name))
 
-        before = [signal.signal(number, caught) for number in SIGNALS]
+    @contextmanager
+    def dying_on_signals(self) -> Iterator[None]:
+        """For work that has nothing to save, and would not notice a stop."""
+        for number in SIGNALS if self._catches_signals else ():
+            signal.signal(number, signal.SIG_DFL)
         try:
             yield
         finally:
-            for number, handler in zip(SIGNALS, before, strict=True):
-                signal.signal(number, handler)
+            if self._catches_signals:
+                self.catch_signals()
 
     def watch(self, walltime: float | None, stop_file: Path | None) -> None:
         """Rank 0 alone watches the clock and the file system."""

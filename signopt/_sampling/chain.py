@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from signopt._errors import InputError
+from signopt._parallel.farm import pulse
 from signopt._sampling.bins import Bins
 from signopt._sampling.ensemble import Ensemble
 
@@ -26,8 +27,8 @@ class Chain:
         self.thermalized = 0
         self.bins = Bins.empty(ensemble.columns)
         self.cpu_seconds = 0.0  # of the measured sweeps
-        self.tables = ensemble.tables
-        self.kernel = ensemble.new_kernel()
+        self.tables = ensemble.tables()
+        self.kernel = ensemble.new_kernel(self.tables)
         generator = np.random.SFC64(seed)
         states = np.random.Generator(generator).integers(self.tables.dimensions, dtype="u1")
         self.kernel.restore(generator.state["state"]["state"], np.zeros(4), states, np.zeros((0, 2), "u4"))
@@ -90,11 +91,23 @@ class Chain:
     def _vertices_of(self, states: np.ndarray, bonds: np.ndarray, legs: np.ndarray) -> np.ndarray:
         """The kernel checks no bounds, so a configuration is checked here."""
         model = self.ensemble.model
-        if len(states) == len(model.clusters) and (states < model.dimensions).all() and (bonds < len(model.bonds)).all():
+        if (
+            len(states) == len(model.clusters)
+            and (states < model.dimensions).all()
+            and (bonds < len(model.bonds)).all()
+        ):
             vertices = self.tables.find_vertices(model.type_of[bonds], legs)
             if (vertices >= 0).all():
                 return vertices
         raise InputError("a stored chain does not fit this model and basis")
+
+
+def short_run(ensemble: Ensemble, seed: np.random.SeedSequence, sweeps: int) -> Chain:
+    """A trial, which runs to its end even if the job is stopping."""
+    chain = Chain(ensemble, seed, thermalization=max(150, sweeps // 8))
+    while chain.bins.sweeps < sweeps:
+        chain.run(sweeps, lambda done: pulse())
+    return chain
 
 
 def bins_of(snapshot: dict[str, Any]) -> Bins:

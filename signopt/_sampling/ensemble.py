@@ -1,16 +1,24 @@
 """What a chain samples, and the kernel that does it."""
 
-from dataclasses import dataclass, field
+import hashlib
+from dataclasses import dataclass
 from functools import cached_property
+
+import numpy as np
 
 from signopt._kernels.loops import LoopChain
 from signopt._kernels.plain import COLUMNS, PlainChain
+from signopt._kernels.traced import TracedChain
+from signopt._kernels.traced_estimator import TracedEstimatorChain
 from signopt._model.clusters import ClusterModel
 from signopt._sampling.loop_tables import loop_tables, loop_turns
 from signopt._sampling.tables import Tables, build_tables
+from signopt._sampling.traced_tables import block_tables, traced_ends, traced_sets
 
-DEFAULT_SHIFT = 0.1
-WORM_STEPS_PER_OPERATOR = 2.0
+# By sampler: the diagonal shift, and the worm steps in a sweep for each operator.
+TUNING = {"plain": (0.1, 2.0), "traced-estimator": (0.1, 2.0), "traced": (0.1, 2.0)}
+TRACE_FLOOR = 1e-3
+KEPT_TABLES = 3
 
 
 @dataclass(frozen=True)
@@ -19,14 +27,20 @@ class Method:
 
     sampler: str
     shift: float  # 0 stands for deterministic loops
-    worm_steps: float = WORM_STEPS_PER_OPERATOR  # in a sweep, for each operator
-    traced: tuple[int, ...] = ()  # the clusters that the traced sampler sums
+    worm_steps: float
+    traced: tuple[tuple[int, ...], ...] = ()  # one set of clusters for the sampler, several for the estimator
+    floor: float = TRACE_FLOOR
 
 
-def choose_method(model: ClusterModel, sampler: str, shift: float | None = None, traced_set: int = 0) -> Method:
-    if shift is None:
-        shift = 0.0 if sampler == "plain" and loop_turns(model) else DEFAULT_SHIFT
-    return Method(sampler, shift)
+def choose_method(
+    model: ClusterModel, sampler: str, shift: float | None = None, traced_set: int = 0
+) -> Method:
+    usual_shift, worm_steps = TUNING[sampler]
+    if sampler == "plain":
+        return Method(sampler, shift or (0.0 if loop_turns(model) else usual_shift), worm_steps)
+    sets = traced_sets(model)
+    chosen = (sets[traced_set % len(sets)],) if sampler == "traced" else tuple(sets)
+    return Method(sampler, shift or usual_shift, worm_steps, chosen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,27 +48,48 @@ class Ensemble:
     model: ClusterModel  # in the basis that is sampled
     method: Method
     temperature: float
-    identity: str = field(default="")  # equal for equal models and methods; if set, their tables are reused
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return COLUMNS
+    columns: tuple[str, ...] = COLUMNS
 
     @cached_property
+    def expected_operators(self) -> float:
+        """Roughly: as if each bond's weight were half the width of its spectrum."""
+        return sum(bond.count * np.ptp(np.linalg.eigvalsh(bond.matrix)) for bond in self.model.types) / (
+            2 * self.temperature
+        )
+
+    def sweeps_for(self, operators: float, fewest: int, most: int) -> int:
+        """The sweeps that visit about that many operators."""
+        return int(np.clip(operators / (self.expected_operators + 1), fewest, most))
+
     def tables(self) -> Tables:
-        if not self.identity:
-            return build_tables(self.model, self.method.shift)
-        if self.identity not in _recent_tables:
-            if len(_recent_tables) >= 3:
+        """A rank keeps the last few, since its next task mostly needs the same."""
+        key = (self._model_digest, self.method.shift)
+        if key not in _recent_tables:
+            if len(_recent_tables) == KEPT_TABLES:
                 del _recent_tables[next(iter(_recent_tables))]
-            _recent_tables[self.identity] = build_tables(self.model, self.method.shift)
-        return _recent_tables[self.identity]
+            _recent_tables[key] = build_tables(self.model, self.method.shift)
+        return _recent_tables[key]
 
-    def new_kernel(self) -> PlainChain:
-        beta = 1 / self.temperature
-        if self.method.shift == 0:
-            return LoopChain(self.tables, beta, *loop_tables(self.tables, loop_turns(self.model) or []))
-        return PlainChain(self.tables, beta, self.method.worm_steps)
+    @cached_property
+    def _model_digest(self) -> bytes:
+        model = self.model
+        arrays = [model.dimensions, model.bonds, model.type_of, *(bond.matrix for bond in model.types)]
+        return hashlib.sha256(b"|".join(array.tobytes() for array in arrays)).digest()
+
+    def new_kernel(self, tables: Tables) -> PlainChain:
+        method, beta = self.method, 1 / self.temperature
+        if method.shift == 0:
+            return LoopChain(tables, beta, *loop_tables(tables))
+        if method.sampler == "plain":
+            return PlainChain(tables, beta, method.worm_steps)
+        if method.sampler == "traced":
+            blocks, ends = block_tables(tables, method.traced[0]), traced_ends(self.model, method.traced[0])
+            return TracedChain(tables, beta, method.worm_steps, blocks, ends, method.floor)
+        everything = tuple(range(len(self.model.clusters)))
+        members = np.array([np.isin(everything, chosen) for chosen in method.traced], "u1")
+        return TracedEstimatorChain(
+            tables, beta, method.worm_steps, block_tables(tables, everything), members
+        )
 
 
-_recent_tables: dict[str, Tables] = {}
+_recent_tables: dict[tuple[bytes, float], Tables] = {}

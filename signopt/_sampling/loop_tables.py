@@ -39,13 +39,15 @@ def loop_turns(model: ClusterModel) -> list[int] | None:
         return None
     constraints = nx.Graph()  # its edges join unlike states
     for (first, second), bond_type in zip(model.bonds.tolist(), model.type_of, strict=True):
-        nx.add_path(constraints, [first, second] if patterns[bond_type][1] else [first, (first, second), second])
+        nx.add_path(
+            constraints, [first, second] if patterns[bond_type][1] else [first, (first, second), second]
+        )
     return [turn for turn, _ in patterns] if nx.is_bipartite(constraints) else None
 
 
-def loop_tables(tables: Tables, turns: list[int]) -> tuple[np.ndarray, np.ndarray]:
+def loop_tables(tables: Tables) -> tuple[np.ndarray, np.ndarray]:
     """By vertex: its turn, and the vertex that it becomes when the loop through each leg is flipped."""
-    turn = np.array(turns)[tables.vertex_types]
+    turn = np.array(loop_turns(tables.model))[tables.vertex_types]
     legs = np.arange(4)
     flipped = [
         tables.find_vertices(

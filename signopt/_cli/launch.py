@@ -1,0 +1,112 @@
+"""Starts a job's command on every rank, and turns its end into an exit status.
+
+MPI starts before anything heavy is imported, so that a rank that fails during start-up can end the others.
+"""
+
+import argparse
+import contextlib
+import importlib
+import io
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from signopt import __version__
+from signopt._errors import InputError, Stopped
+from signopt._parallel.farm import Farm, lead
+from signopt._parallel.ranks import abort, world
+from signopt._parallel.stopping import StopWatch
+
+DONE, FAILED, BAD_INPUT, WORK_LEFT = 0, 1, 2, 75
+THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# For each command: what it does, and the function that does it on rank 0.
+COMMANDS = {
+    "run": ("Find the basis, sample, and print a table. The same command resumes.", "_run.jobs:run_job"),
+    "optimize": ("Find the basis alone, and write it to DIR/basis.h5.", "_run.jobs:optimize_job"),
+    "exact": (
+        "Diagonalize the job's model, and give the exact sign of its basis.",
+        "_exact.job:diagonalize_job",
+    ),
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> Any:
+        raise InputError(f"{message} (see --help)")
+
+
+def _parser(command: str) -> Parser:
+    parser = Parser(prog=f"signopt {command}", description=COMMANDS[command][0], allow_abbrev=False)
+    built_in = " (default: a built-in triangular ladder)" if command == "run" else ""
+    parser.add_argument(
+        "job", metavar="JOB.toml", type=Path, nargs="?" if built_in else None, help=f"the job file{built_in}"
+    )
+    parser.add_argument(
+        "--out",
+        metavar="DIR",
+        type=Path,
+        help="the output folder (default: in results/, named after the job)",
+    )
+    parser.add_argument(
+        "--set", metavar="KEY=VALUE", action="append", default=[], help="override a key, as in run.seed=3"
+    )
+    if command == "run":
+        parser.add_argument(
+            "--dry-run", action="store_true", help="check the job, and print its size and memory"
+        )
+    parser.add_argument("--version", action="version", version=f"signopt {__version__}")
+    return parser
+
+
+def _perform(command: str, options: argparse.Namespace, farm: Farm) -> None:
+    from signopt._job.loading import BUILT_IN_JOB, load_job
+    from signopt._run.screen import Screen
+
+    path = options.job or BUILT_IN_JOB
+    job = load_job(path, options.set)
+    out = options.out or Path(
+        "results", path.stem + ("" if command in ("run", "optimize") else f"-{command}")
+    )
+    if getattr(options, "dry_run", False):
+        from signopt._run.dry_run import dry_run
+
+        dry_run(job, out, farm.size, Screen())
+    else:
+        module, function = COMMANDS[command][1].split(":")
+        getattr(importlib.import_module(f"signopt.{module}"), function)(job, out, farm, Screen())
+
+
+def _ending(error: Exception) -> tuple[int, str]:
+    if isinstance(error, Stopped):
+        return WORK_LEFT, f"Stopped by {error}. The work so far is saved: run the same command to go on."
+    if isinstance(error, InputError):
+        return BAD_INPUT, "error: " + " ".join(str(error).splitlines())
+    if isinstance(error, OSError) and error.filename:
+        return FAILED, f"error: {error.filename}: {error.strerror}. The last checkpoints are whole."
+    return FAILED, "".join(traceback.format_exception(error))
+
+
+def launch(command: str, arguments: Sequence[str]) -> int:
+    os.environ.update(
+        dict.fromkeys(THREAD_LIMITS, "1")
+    )  # which also makes sums the same on every machine size
+    watch, communicator, is_first = StopWatch(), None, True
+    watch.catch_signals()
+    try:
+        communicator = world()
+        is_first = communicator is None or communicator.Get_rank() == 0
+        with contextlib.redirect_stdout(sys.stdout if is_first else io.StringIO()):
+            options = _parser(command).parse_args(arguments)
+        failure = lead(communicator, watch, lambda farm: _perform(command, options, farm))[1]
+    except InputError as error:  # every rank meets the same
+        failure = error
+    except Exception:
+        traceback.print_exc()
+        abort(communicator)
+    status, message = _ending(failure) if failure else (DONE, "")
+    if is_first and message:
+        print(message, file=sys.stderr, flush=True)
+    return status

@@ -1,0 +1,13 @@
+from enum import IntEnum
+
+import numpy as np
+
+class Form(IntEnum):
+    NON_STOQUASTIC = ...
+    PERRON = ...
+
+class BondCost:
+    def __init__(self, first_factors: np.ndarray, second_factors: np.ndarray, form: Form) -> None: ...
+    def evaluate(
+        self, first: np.ndarray, second: np.ndarray, vectors: np.ndarray, iterations: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...

@@ -1,0 +1,71 @@
+"""summary.json and results.h5."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from signopt._analysis.estimators import thermodynamics
+from signopt._analysis.jackknife import Pool
+from signopt._analysis.point import analyse
+from signopt._job.hamiltonian import couplings_of
+from signopt._run.plans import Plan
+from signopt._run.session import Session
+from signopt._run.turns import Progress
+from signopt._sampling.bins import Bins
+from signopt._storage.atomic import write_atomically
+from signopt._storage.documents import FORMAT, Tree, encode
+
+
+def point_heading(session: Session, temperature: float, basis: str | None, sampler: str) -> dict[str, Any]:
+    """The fields that every method's points begin with."""
+    return {
+        "temperature": temperature,
+        "couplings": couplings_of(session.job.model),
+        "basis": basis,
+        "sampler": sampler,
+        "chains": 0,
+        "sweeps": 0,
+        "cpu_seconds": 0.0,
+        "reliable": True,
+        "warnings": [],
+    }
+
+
+def point_results(session: Session, plan: Plan, chains: Sequence[Progress]) -> dict[str, Any]:
+    counts = {
+        "chains": len(chains),
+        "sweeps": sum(chain.bins.sweeps for chain in chains),
+        "cpu_seconds": sum(chain.cpu_seconds for chain in chains),
+    }
+    observables = thermodynamics(plan.temperature, len(session.model.spins))
+    results = analyse(
+        [chain.bins for chain in chains], observables, min(chain.thermalization for chain in chains)
+    )
+    return (
+        point_heading(session, plan.temperature, plan.basis.label, plan.ensemble.method.sampler)
+        | counts
+        | results
+    )
+
+
+def write_results(
+    session: Session, points: list[dict[str, Any]], bins: Sequence[Sequence[Bins]] = ()
+) -> dict[str, Any]:
+    summary = {"format": FORMAT, "spins": len(session.model.spins), "points": points}
+    text = json.dumps(summary, indent=1, allow_nan=False) + "\n"
+    tree: Tree = {"summary": text, "temperature": np.array([point["temperature"] for point in points])}
+    for name, value in points[0].items():
+        if isinstance(value, dict) and "mean" in value:
+            tree[name] = {
+                part: np.array([point[name][part] for point in points], float) for part in ("mean", "error")
+            }
+    pools = map(Pool.of, bins)
+    tree["bins"] = {
+        str(number): {"columns": " ".join(pool.columns), "sums": pool.sums, "chain": pool.chain_of}
+        for number, pool in enumerate(pools)
+    }
+    write_atomically(session.folder.results_file, encode("results", tree))
+    write_atomically(session.folder.summary_file, text.encode())
+    return summary

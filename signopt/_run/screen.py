@@ -1,0 +1,71 @@
+"""What the user sees. Nothing is read as markup, so a user's text stays text."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+BAR_WIDTH = 30
+
+
+class Screen:
+    def __init__(self, quiet: bool = False) -> None:
+        width = None if sys.stdout.isatty() else 200
+        self._console = Console(markup=False, emoji=False, highlight=False, quiet=quiet, width=width)
+        self._quiet = quiet
+
+    def say(self, text: str = "") -> None:
+        self._console.print(text, soft_wrap=True)
+
+    def warn(self, text: str) -> None:
+        print(f"warning: {text}", file=sys.stderr, flush=True)
+
+    def table(self, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+        for heading in headings:
+            table.add_column(heading, overflow="fold")  # a number must never be cut short
+        for row in rows:
+            table.add_row(*row)
+        self._console.print("", table, "")
+
+    @contextmanager
+    def progress(self, label: str, done: float, total: float) -> Iterator[Callable[[float], None]]:
+        bar = _Bar(label, done, total)
+        yield (lambda amount: None) if self._quiet else bar.advance
+        if not self._quiet:
+            bar.draw(end="\n")
+
+
+class _Bar:
+    """Redrawn in place on a terminal. Under mpirun and in a log, it takes a line for every 10% or half hour."""
+
+    def __init__(self, label: str, done: float, total: float) -> None:
+        self._label, self._first, self._done, self._total = label, done, done, total
+        self._started = self._drawn = time.monotonic()
+        self._drawn_share = self._share()
+        self._in_place = sys.stdout.isatty()
+
+    def _share(self) -> float:
+        return min(1.0, round(self._done / self._total, 9)) if self._total else 1.0
+
+    def advance(self, amount: float) -> None:
+        self._done += amount
+        waited = time.monotonic() - self._drawn
+        if self._in_place and waited > 0.2:
+            self.draw(end="")
+        elif waited > 1800 or (waited > 1 and self._drawn_share + 0.1 <= self._share() < 1):
+            self.draw(end="\n")
+
+    def draw(self, end: str) -> None:
+        self._drawn, self._drawn_share = time.monotonic(), self._share()
+        elapsed, filled = self._drawn - self._started, int(BAR_WIDTH * self._share())
+        line = f"{self._label} [{'#' * filled:.<{BAR_WIDTH}}] {int(100 * self._share()):3}%  {timedelta(seconds=round(elapsed))}"
+        if self._first < self._done and self._share() < 1:
+            left = elapsed * (self._total - self._done) / (self._done - self._first)
+            line += f", {timedelta(seconds=round(min(left, 1e10)))} left"
+        print(f"\r{line}\x1b[K" if self._in_place else line, end=end, flush=True)

@@ -1,0 +1,127 @@
+"""The two ways from random starts to minima. Batches are fixed, so no result depends on the number of ranks."""
+
+import importlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from signopt._basis.haar import haar_unitaries
+from signopt._basis.rotation import Rotations
+from signopt._model.clusters import ClusterModel
+from signopt._parallel.farm import Task
+from signopt._sampling.chain import seed_sequence
+from signopt._search.costs import cost_names
+from signopt._search.families import Minimum, dimensions_of, from_row, to_row
+
+PAPER_STEPS = 4000
+PAPER_STEPS_IN_A_TASK = 200
+PAPER_BATCH = 25
+# The stages of the default search, as Adam's first and last learning rate and its steps.
+STAGES = [(0.12, 0.04, 50), (0.06, 0.02, 40), (0.03, 1e-4, 80)]
+PROMISING_SHARE = 0.25
+STALLED = 0.01  # a fall of the unsigned eigenvalue during a stage, relative to the width of the spectrum
+
+RunTasks = Callable[[Mapping[str, Task]], list[np.ndarray]]
+
+
+def call(function: str, *arguments: Any) -> np.ndarray:
+    """Lets rank 0 name a function that needs PyTorch without importing it."""
+    module, name = function.split(".")
+    return getattr(importlib.import_module(f"signopt._search.{module}"), name)(*arguments)
+
+
+def torch_task(function: str, *arguments: Any) -> Task:
+    return Task(call, (function, *arguments), needs_torch=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    name: str
+    model: ClusterModel
+    seed: int
+    run: RunTasks
+
+    def seeds(self, cost: str, starts: int) -> list[np.random.SeedSequence]:
+        return [seed_sequence(self.seed, "start", cost, start) for start in range(starts)]
+
+    def minima(self, rows: np.ndarray | list[np.ndarray]) -> list[Minimum]:
+        return [Minimum.at(self.model, from_row(row, dimensions_of(self.model))) for row in rows]
+
+
+def paper_minima(landscape: Landscape, starts: int) -> list[Minimum]:
+    types, dimensions, name = landscape.model.types, dimensions_of(landscape.model), f"{landscape.name} paper"
+    seeds = landscape.seeds("paper", starts)
+    states = landscape.run(
+        {
+            f"{name} starts {first}": torch_task(
+                "descent.paper_starts", dimensions, seeds[first : first + PAPER_BATCH]
+            )
+            for first in range(0, starts, PAPER_BATCH)
+        }
+    )
+    for done in range(0, PAPER_STEPS, PAPER_STEPS_IN_A_TASK):
+        steps = (done, PAPER_STEPS_IN_A_TASK, PAPER_STEPS)
+        states = landscape.run(
+            {
+                f"{name} adam {done} {batch}": torch_task(
+                    "descent.paper_adam", types, dimensions, state, steps
+                )
+                for batch, state in enumerate(states)
+            }
+        )
+    rows = np.concatenate([state[0] for state in states])
+    refine = {
+        f"{name} lbfgs {start}": torch_task("descent.paper_lbfgs", types, dimensions, row)
+        for start, row in enumerate(rows)
+    }
+    return landscape.minima(landscape.run(refine))
+
+
+def best_minima(landscape: Landscape, starts: int, hints: list[Rotations]) -> list[Minimum]:
+    """Every cost, from `starts` random bases and from the `hints`."""
+    dimensions = dimensions_of(landscape.model)
+    largest = max(dimensions)
+    starts *= 3 if 2 < largest <= 4 else 1  # these cost a tenth of a trimer's
+    batch_size = 150 if largest <= 4 else 25 if largest <= 9 else 5
+    rows = {}
+    for cost in cost_names():
+        generators = map(np.random.default_rng, landscape.seeds(cost, starts))
+        rows[cost] = np.array(
+            [*(to_row(haar_unitaries(dimensions, rng)) for rng in generators), *map(to_row, hints)]
+        )
+
+    minima: dict[str, list[Minimum]] = {}
+    for stage, rates in enumerate(STAGES):
+        batches = [(cost, first) for cost in rows for first in range(0, len(rows[cost]), batch_size)]
+        results = landscape.run(
+            {
+                f"{landscape.name} {cost} {rates} {first}": torch_task(
+                    "descent.descend",
+                    landscape.model.types,
+                    dimensions,
+                    cost,
+                    rows[cost][first : first + batch_size],
+                    rates,
+                )
+                for cost, first in batches
+            }
+        )
+        for cost in rows:
+            reached = np.concatenate(
+                [part for (own, _), part in zip(batches, results, strict=True) if own == cost]
+            )
+            before, minima[cost] = minima.get(cost), landscape.minima(reached)
+            going = (
+                _going_somewhere(before, minima[cost]) if before and stage < len(STAGES) - 1 else slice(None)
+            )
+            rows[cost], minima[cost] = reached[going], list(np.array(minima[cost])[going])
+    return [minimum for found in minima.values() for minimum in found]
+
+
+def _going_somewhere(before: list[Minimum], now: list[Minimum]) -> np.ndarray:
+    """The starts that are among the best, or still falling. Their own cost cannot tell: it ranks minima badly."""
+    old, new = (np.array([minimum.unsigned_eigenvalue for minimum in stage]) for stage in (before, now))
+    width = np.ptp(now[0].spectrum)
+    return (new <= np.quantile(new, PROMISING_SHARE) + STALLED * width) | (old - new > STALLED * width)
