@@ -13,9 +13,7 @@ from signopt._sampling.bins import Bins
 
 def estimate(mean: float | None = None, error: float | None = None) -> dict[str, float | None]:
     parts = {"mean": mean, "error": error}
-    return {
-        name: None if part is None or not math.isfinite(part) else float(part) for name, part in parts.items()
-    }
+    return {name: None if part is None or not math.isfinite(part) else float(part) for name, part in parts.items()}
 
 
 def analyse(chains: Sequence[Bins], observables: dict[str, Estimator], thermalization: int) -> dict[str, Any]:
@@ -30,9 +28,7 @@ def analyse(chains: Sequence[Bins], observables: dict[str, Estimator], thermaliz
     finest = Pool.of(measured)
     pool = independent_bins(finest)
     known = {"sign": sign} | (observables if is_resolved(pool) else {})
-    results |= {
-        name: estimate(pool.value(function), pool.error(function)) for name, function in known.items()
-    }
+    results |= {name: estimate(pool.value(function), pool.error(function)) for name, function in known.items()}
     warnings = warnings_for(finest, pool, observables, thermalization)
     time = autocorrelation_time(pool) if len(pool) > 1 else None
     return results | {"reliable": not warnings, "warnings": warnings, "autocorrelation_time": time}

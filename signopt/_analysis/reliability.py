@@ -24,9 +24,7 @@ FEWEST_DECIDING_SAMPLES = 300
 THERMALIZATION_TIMES = 10
 
 
-def warnings_for(
-    finest: Pool, pool: Pool, observables: dict[str, Estimator], thermalization: int
-) -> list[str]:
+def warnings_for(finest: Pool, pool: Pool, observables: dict[str, Estimator], thermalization: int) -> list[str]:
     """`finest` holds the bins as they were sampled, and `pool` those that the errors come from."""
     if len(pool) < FEWEST_BINS:
         return [f"too few bins ({len(pool)}) to estimate an error: raise run.sweeps"]
@@ -97,9 +95,7 @@ def _groups_differ(pool: Pool, groups: np.ndarray, estimator: Estimator) -> bool
         return False
     between = (np.bincount(groups, residuals) ** 2 / np.bincount(groups, shares)).sum()
     total = (residuals**2 / shares).sum()
-    return bool(
-        special.betainc((len(pool) - count) / 2, (count - 1) / 2, max(0, 1 - between / total)) < FALSE_ALARM
-    )
+    return bool(special.betainc((len(pool) - count) / 2, (count - 1) / 2, max(0, 1 - between / total)) < FALSE_ALARM)
 
 
 def _disagreement_warnings(finest: Pool, estimators: dict[str, Estimator]) -> Iterator[str]:

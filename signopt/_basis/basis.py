@@ -48,9 +48,7 @@ class Basis:
         """Any unitary gives right results, so on another lattice the nearest kind of cluster will do."""
         alike = [known for known in sorted(self.rotations) if known.spins == kind.spins]
         if alike:
-            nearest = min(
-                alike, key=lambda known: (known.variant != kind.variant, known.sublattice != kind.sublattice)
-            )
+            nearest = min(alike, key=lambda known: (known.variant != kind.variant, known.sublattice != kind.sublattice))
             return self.rotations[nearest]
         if not kind.spins:
             return np.ones((1, 1), complex)

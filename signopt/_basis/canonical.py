@@ -11,9 +11,7 @@ from signopt._model.clusters import BondType, ClusterKind
 from signopt._model.operators import total_spin
 
 
-def canonical_form(
-    types: Sequence[BondType], kinds: Sequence[ClusterKind], rotations: Rotations
-) -> Rotations:
+def canonical_form(types: Sequence[BondType], kinds: Sequence[ClusterKind], rotations: Rotations) -> Rotations:
     rotations = align_spin_axis(types, kinds, sparsify(types, rotations))
     # Ordered by S^z, worms pass more easily from one cluster to the next.
     rotations = [
@@ -27,9 +25,7 @@ def _spin_in(rotation: np.ndarray, kind: ClusterKind) -> np.ndarray:
     return rotation.conj().T @ total_spin(kind.spins) @ rotation
 
 
-def align_spin_axis(
-    types: Sequence[BondType], kinds: Sequence[ClusterKind], rotations: Rotations
-) -> Rotations:
+def align_spin_axis(types: Sequence[BondType], kinds: Sequence[ClusterKind], rotations: Rotations) -> Rotations:
     """If the spin along some axis is diagonal, turn all spins so that it is z. That needs an isotropic model."""
     spins = [_spin_in(rotation, kind) for rotation, kind in zip(rotations, kinds, strict=True)]
     off_diagonal = np.hstack([spin[:, ~np.eye(spin.shape[1], dtype=bool)] for spin in spins])
@@ -41,12 +37,9 @@ def align_spin_axis(
     turned = []
     for rotation, kind in zip(rotations, kinds, strict=True):
         _, spin_y, spin_z = total_spin(kind.spins)
-        turned.append(
-            scipy.linalg.expm(1j * polar * spin_y) @ scipy.linalg.expm(1j * azimuth * spin_z) @ rotation
-        )
+        turned.append(scipy.linalg.expm(1j * polar * spin_y) @ scipy.linalg.expm(1j * azimuth * spin_z) @ rotation)
     unchanged = all(
-        np.abs(rotate_matrix(bond, turned) - rotate_matrix(bond, rotations)).max()
-        <= 1e-13 * np.abs(bond.matrix).max()
+        np.abs(rotate_matrix(bond, turned) - rotate_matrix(bond, rotations)).max() <= 1e-13 * np.abs(bond.matrix).max()
         for bond in types
     )
     return turned if unchanged else rotations
@@ -73,8 +66,7 @@ def rephase(types: Sequence[BondType], rotations: Rotations) -> Rotations:
     if (np.abs(rephased - np.abs(values)) > 1e-9 * np.abs(values).max(initial=0)).any():
         phases = _solve_angles(system, -np.angle(values**2)) / 2
     return [
-        rotation * np.exp(1j * part)
-        for rotation, part in zip(rotations, np.split(phases, offsets[1:-1]), strict=True)
+        rotation * np.exp(1j * part) for rotation, part in zip(rotations, np.split(phases, offsets[1:-1]), strict=True)
     ]
 
 

@@ -8,7 +8,4 @@ import numpy as np
 def haar_unitaries(dimensions: Iterable[int], generator: np.random.Generator) -> list[np.ndarray]:
     from scipy.stats import unitary_group  # slow to import, and most jobs never need it
 
-    return [
-        unitary_group.rvs(size, random_state=generator) if size > 1 else np.ones((1, 1), complex)
-        for size in dimensions
-    ]
+    return [unitary_group.rvs(size, random_state=generator) if size > 1 else np.eye(1) + 0j for size in dimensions]

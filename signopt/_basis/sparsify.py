@@ -21,9 +21,7 @@ def sparsify(types: Sequence[BondType], rotations: Rotations) -> Rotations:
     """The sparsest basis found next to `rotations`, or those themselves."""
     matrices = [rotate_matrix(bond, rotations) for bond in types]
     off_diagonal = [np.abs(matrix) * (1 - np.eye(len(matrix))) for matrix in matrices]
-    scale = max(
-        max(moduli.max() for moduli in off_diagonal), 0.1 * max(np.abs(matrix).max() for matrix in matrices)
-    )
+    scale = max(max(moduli.max() for moduli in off_diagonal), 0.1 * max(np.abs(matrix).max() for matrix in matrices))
     tried = {0}
     for threshold in THRESHOLDS:
         masks = [(moduli < threshold * scale) & ~np.eye(len(moduli), dtype=bool) for moduli in off_diagonal]
@@ -34,9 +32,7 @@ def sparsify(types: Sequence[BondType], rotations: Rotations) -> Rotations:
     return rotations
 
 
-def _zero_elements(
-    types: Sequence[BondType], rotations: Rotations, masks: list[np.ndarray]
-) -> Rotations | None:
+def _zero_elements(types: Sequence[BondType], rotations: Rotations, masks: list[np.ndarray]) -> Rotations | None:
     before = np.inf
     for _ in range(MOST_STEPS):
         matrices = [rotate_matrix(bond, rotations) for bond in types]
@@ -47,15 +43,13 @@ def _zero_elements(
         )
         if size < ROUNDING_NOISE / 4:
             return rotations
-        if (norm := np.linalg.norm(residual)) > 0.4 * before:
+        if (norm := float(np.linalg.norm(residual))) > 0.4 * before:
             return None
         before = norm
         jacobian = _Jacobian(types, matrices, masks, [len(rotation) for rotation in rotations])
         step = lsqr(jacobian, -residual.view(float), atol=1e-5, btol=1e-5, iter_lim=40)[0]
         turns = map(scipy.linalg.expm, jacobian.generators(step))
-        rotations = [
-            scipy.linalg.polar(rotation @ turn)[0] for rotation, turn in zip(rotations, turns, strict=True)
-        ]
+        rotations = [scipy.linalg.polar(rotation @ turn)[0] for rotation, turn in zip(rotations, turns, strict=True)]
     return None
 
 

@@ -54,9 +54,7 @@ def _parser(command: str) -> Parser:
         "--set", metavar="KEY=VALUE", action="append", default=[], help="override a key, as in run.seed=3"
     )
     if command == "run":
-        parser.add_argument(
-            "--dry-run", action="store_true", help="check the job, and print its size and memory"
-        )
+        parser.add_argument("--dry-run", action="store_true", help="check the job, and print its size and memory")
     parser.add_argument("--version", action="version", version=f"signopt {__version__}")
     return parser
 
@@ -67,9 +65,7 @@ def _perform(command: str, options: argparse.Namespace, farm: Farm) -> None:
 
     path = options.job or BUILT_IN_JOB
     job = load_job(path, options.set)
-    out = options.out or Path(
-        "results", path.stem + ("" if command in ("run", "optimize") else f"-{command}")
-    )
+    out = options.out or Path("results", path.stem + ("" if command in ("run", "optimize") else f"-{command}"))
     if getattr(options, "dry_run", False):
         from signopt._run.dry_run import dry_run
 
@@ -90,9 +86,7 @@ def _ending(error: Exception) -> tuple[int, str]:
 
 
 def launch(command: str, arguments: Sequence[str]) -> int:
-    os.environ.update(
-        dict.fromkeys(THREAD_LIMITS, "1")
-    )  # which also makes sums the same on every machine size
+    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))  # which also makes sums the same on every machine size
     watch, communicator, is_first = StopWatch(), None, True
     watch.catch_signals()
     try:

@@ -36,26 +36,18 @@ def diagonalize_job(job: Job, out: Path, farm: Farm, screen: Screen) -> dict[str
     check_size(build_model(job.model))
     with open_session("exact", job, out, farm, screen, samples=False) as session:
         model = session.model
-        basis = (
-            settle_bases(session, "plain").plain
-            if dimension_of(model.spins) <= MOST_STATES_FOR_THE_SIGN
-            else None
-        )
+        basis = settle_bases(session, "plain").plain if dimension_of(model.spins) <= MOST_STATES_FOR_THE_SIGN else None
         with farm.watch.dying_on_signals():
             spectrum = Spectrum.of(model)
             unsigned = unsigned_levels(basis.apply(model)) if basis else None
         points = []
         for temperature in job.run.temperatures:
-            point = point_heading(session, temperature, basis.label if basis else None, "exact") | {
-                "sign": estimate()
-            }
+            point = point_heading(session, temperature, basis.label if basis else None, "exact") | {"sign": estimate()}
             if unsigned is not None:
                 ratio = log_partition(spectrum.energies, temperature) - log_partition(unsigned, temperature)
                 point["sign"] = estimate(math.exp(ratio), 0)
             totals = spectrum.thermodynamics(temperature)
-            points.append(
-                point | {name: estimate(total / len(model.spins), 0) for name, total in totals.items()}
-            )
+            points.append(point | {name: estimate(total / len(model.spins), 0) for name, total in totals.items()})
         summary = write_results(session, points)
     show_points(screen, points)
     if basis is None:

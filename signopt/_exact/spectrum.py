@@ -14,27 +14,21 @@ from signopt._model.operators import dimension_of
 from signopt._model.spin_model import SpinModel
 
 
-def sum_of_terms(
-    dimensions: Sequence[int], terms: Iterable[tuple[Sequence[int], np.ndarray]]
-) -> sparse.csr_array:
+def sum_of_terms(dimensions: Sequence[int], terms: Iterable[tuple[Sequence[int], np.ndarray]]) -> sparse.csr_array:
     """Each term is the sites that a matrix acts on, and that matrix."""
     states = np.arange(np.prod(dimensions)).reshape(dimensions)
     total = sparse.csr_array((states.size, states.size))
     for sites, matrix in terms:
         by_local_state = np.moveaxis(states, sites, range(len(sites))).reshape(len(matrix), -1)
         rows, columns = np.nonzero(matrix)
-        elements = np.repeat(
-            (matrix if matrix.imag.any() else matrix.real)[rows, columns], by_local_state.shape[1]
-        )
+        elements = np.repeat((matrix if matrix.imag.any() else matrix.real)[rows, columns], by_local_state.shape[1])
         places = by_local_state[rows].ravel(), by_local_state[columns].ravel()
         total = total + sparse.csr_array((elements, places), shape=total.shape)
     return total
 
 
 def hamiltonian_of(model: SpinModel) -> sparse.csr_array:
-    return sum_of_terms(
-        [dimension_of([spin]) for spin in model.spins], ((t.sites, t.matrix) for t in model.terms)
-    )
+    return sum_of_terms([dimension_of([spin]) for spin in model.spins], ((t.sites, t.matrix) for t in model.terms))
 
 
 def total_spin_z(spins: Sequence[float]) -> np.ndarray:
@@ -52,9 +46,7 @@ def sectors_of(matrix: sparse.csr_array) -> list[np.ndarray]:
 
 
 def levels_in(matrix: sparse.csr_array, states: np.ndarray) -> np.ndarray:
-    return scipy.linalg.eigvalsh(
-        matrix[states][:, states].toarray(order="F"), overwrite_a=True, check_finite=False
-    )
+    return scipy.linalg.eigvalsh(matrix[states][:, states].toarray(order="F"), overwrite_a=True, check_finite=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +81,6 @@ def log_partition(energies: np.ndarray, temperature: float) -> float:
 def unsigned_levels(model: ClusterModel) -> np.ndarray:
     """The levels of the Hamiltonian that the plain sampler samples: each bond's matrix loses its phases."""
     matrices = [-unsigned(bond.matrix) for bond in model.types]
-    terms = (
-        (pair, matrices[number]) for pair, number in zip(model.bonds.tolist(), model.type_of, strict=True)
-    )
+    terms = ((pair, matrices[number]) for pair, number in zip(model.bonds.tolist(), model.type_of, strict=True))
     hamiltonian = sum_of_terms(model.dimensions.tolist(), terms)
     return np.concatenate([levels_in(hamiltonian, states) for states in sectors_of(hamiltonian)])

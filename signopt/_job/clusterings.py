@@ -26,13 +26,9 @@ def clusterings_for(model: SpinModel, cluster: str | list[list[int]]) -> dict[st
     elif cluster in (known := named_clusterings(model)):
         chosen = {cluster: known[cluster]}
     else:
-        raise InputError(
-            f"basis.cluster: this model has no {cluster!r}; {suggest(cluster, [*known, 'auto'])}"
-        )
+        raise InputError(f"basis.cluster: this model has no {cluster!r}; {suggest(cluster, [*known, 'auto'])}")
     if (dimension := _dimension(model, *chosen.values())) > LARGEST_DIMENSION:
-        raise InputError(
-            f"basis.cluster: a cluster has {dimension} states, and the limit is {LARGEST_DIMENSION}"
-        )
+        raise InputError(f"basis.cluster: a cluster has {dimension} states, and the limit is {LARGEST_DIMENSION}")
     return chosen
 
 

@@ -33,9 +33,7 @@ def couplings_of(section: ModelSection) -> dict[str, float]:
         return maple_leaf_couplings(**given)
     for name in given:
         if name not in cell.coupling_names:
-            raise InputError(
-                f"model.couplings.{name}: unknown coupling; {suggest(name, cell.coupling_names)}"
-            )
+            raise InputError(f"model.couplings.{name}: unknown coupling; {suggest(name, cell.coupling_names)}")
     return {name: float(given.get(name, cell.default_couplings.get(name, 1))) for name in cell.coupling_names}
 
 

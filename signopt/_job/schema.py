@@ -33,9 +33,7 @@ def _seconds(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]?\d):([0-5]?\d)", value.strip()):
-        return sum(
-            int(part or 0) * UNIT_SECONDS[unit] for part, unit in zip(clock.groups(), "dhms", strict=True)
-        )
+        return sum(int(part or 0) * UNIT_SECONDS[unit] for part, unit in zip(clock.groups(), "dhms", strict=True))
     if re.fullmatch(r"(\s*\d+(\.\d+)?\s*[smhd])+\s*", value):
         return sum(float(n) * UNIT_SECONDS[unit] for n, unit in re.findall(r"([\d.]+)\s*([smhd])", value))
     raise ValueError(f'{value!r} is not a duration; write it as "23:50:00", "10m" or a number of seconds')

@@ -157,7 +157,5 @@ def _bond_type(sums: _TermSums, description: tuple[int, ...], count: int) -> Bon
     """A cluster's inner terms are shared equally among its bonds."""
     first_kind, second_kind, coupling, first_inner, first_degree, second_inner, second_degree = description
     first, second = sums.matrices[first_inner] / first_degree, sums.matrices[second_inner] / second_degree
-    total = (
-        sums.matrices[coupling] + np.kron(first, np.eye(len(second))) + np.kron(np.eye(len(first)), second)
-    )
+    total = sums.matrices[coupling] + np.kron(first, np.eye(len(second))) + np.kron(np.eye(len(first)), second)
     return BondType((first_kind, second_kind), (len(first), len(second)), -total, count)

@@ -12,18 +12,14 @@ from signopt._model.spin_model import Cluster, Clustering, SpinModel, with_singl
 def propose_clusterings(model: SpinModel) -> dict[str, Clustering]:
     graph = _coupling_graph(model)
     pairs = [(min(edge), max(edge)) for edge in graph.edges]
-    triangles = [
-        (*pair, third) for pair in pairs for third in nx.common_neighbors(graph, *pair) if third > pair[1]
-    ]
+    triangles = [(*pair, third) for pair in pairs for third in nx.common_neighbors(graph, *pair) if third > pair[1]]
     proposals = {}
     if pairs:
         proposals["dimer"] = _pack(graph, [pairs])
     if triangles:
         proposals["trimer"] = _pack(graph, [triangles, pairs])
         # Strong triangles would hide a matching of the bonds that join them, as on the star lattice.
-        inside = {
-            pair for cluster in proposals["trimer"] for pair in itertools.combinations(sorted(cluster), 2)
-        }
+        inside = {pair for cluster in proposals["trimer"] for pair in itertools.combinations(sorted(cluster), 2)}
         between = _pack(graph, [[pair for pair in pairs if pair not in inside]])
         if len(between) < len(proposals["dimer"]):
             proposals["outer-dimer"] = between
@@ -44,9 +40,7 @@ def _pack(graph: nx.Graph, rounds: list[list]) -> Clustering:
     """In each round, take the groups whose weakest bond is strongest, as long as they do not overlap."""
 
     def rank(group: Cluster) -> tuple:
-        return sorted(
-            (-graph.edges[pair]["weight"] for pair in itertools.combinations(group, 2)), reverse=True
-        ), group
+        return sorted((-graph.edges[pair]["weight"] for pair in itertools.combinations(group, 2)), reverse=True), group
 
     clusters: list[Cluster] = []
     taken: set[int] = set()

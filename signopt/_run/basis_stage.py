@@ -38,9 +38,7 @@ def settle_bases(session: Session, sampler: str | None = None) -> Bases:
     if tree := read_with_fallback(path, basis_file.CONTENT, session.screen.warn):
         bases = basis_file.bases_from_tree(tree)
         if given and _fingerprints(given) != _fingerprints(bases):
-            raise InputError(
-                f"basis.file differs from the basis in {session.folder.path}; choose another --out"
-            )
+            raise InputError(f"basis.file differs from the basis in {session.folder.path}; choose another --out")
         return bases
     if session.job.basis.file and not given:
         raise InputError(f"basis.file: {session.job.basis.file} does not exist")
@@ -68,9 +66,7 @@ def _fixed(job: Job, model: SpinModel) -> Bases | None:
         generator = np.random.default_rng(seed_sequence(job.run.seed, "random basis"))
         basis = Basis.of(kind, name, clustered, haar_unitaries(dimensions_of(clustered), generator))
     else:
-        basis = Basis.of(
-            kind, name, clustered, clustered.eigenbases if kind == "eigen" else identities(clustered)
-        )
+        basis = Basis.of(kind, name, clustered, clustered.eigenbases if kind == "eigen" else identities(clustered))
     return Bases(basis, basis, [])
 
 
@@ -81,9 +77,7 @@ def _search(session: Session, samplers: Sequence[str]) -> Bases:
     )
     found = search.best_bases(clusterings_for(small, job.basis.cluster), samplers)
     show_findings(session.screen, found.findings)
-    return Bases(
-        carry_over(found.plain, session.model), carry_over(found.traced, session.model), found.findings
-    )
+    return Bases(carry_over(found.plain, session.model), carry_over(found.traced, session.model), found.findings)
 
 
 def _racing_model(job: Job) -> SpinModel | None:

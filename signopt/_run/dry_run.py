@@ -49,7 +49,5 @@ def dry_run(job: Job, out: Path, ranks: int, screen: Screen) -> None:
         rows.append([name, *map(str, counts), f"{operators:.0f}", f"{memory:.0f} MB"])
     screen.table(["clustering", "clusters", "states", "bonds", "operators", "memory of a rank"], rows)
     bins = 4 * chains * points * MOST_BINS * 8 * len(Ensemble.columns) / 1e6
-    screen.say(
-        f"Rank 0 needs {bins:.0f} MB more for bins, and a rank that searches {TORCH_MEGABYTES} MB for PyTorch."
-    )
+    screen.say(f"Rank 0 needs {bins:.0f} MB more for bins, and a rank that searches {TORCH_MEGABYTES} MB for PyTorch.")
     screen.say("The job is valid. Nothing was run or written.")

@@ -27,9 +27,7 @@ def read_given_bases(job: Job, model: SpinModel, folder: Folder, screen: Screen)
     if tree is None:
         if folder.basis_file.exists():
             return None
-        raise InputError(
-            f"basis.file: {path} " + ("is not a whole basis file" if path.exists() else "does not exist")
-        )
+        raise InputError(f"basis.file: {path} " + ("is not a whole basis file" if path.exists() else "does not exist"))
     bases = basis_file.bases_from_tree(tree)
     plain = carry_over(bases.plain, model, job.basis.cluster)
     keeps_its_clusters = job.basis.cluster == "auto" or bases.traced.cluster_name == bases.plain.cluster_name
@@ -42,9 +40,7 @@ def read_given_bases(job: Job, model: SpinModel, folder: Folder, screen: Screen)
 def carry_over(basis: Basis, model: SpinModel, cluster: str | list[list[int]] = "auto") -> Basis:
     if cluster == "auto" and basis.cluster_name == LISTED:
         if sum(map(len, basis.clusters)) != len(model.spins):
-            raise InputError(
-                "basis.file: its clusters were listed for another number of spins; set basis.cluster"
-            )
+            raise InputError("basis.file: its clusters were listed for another number of spins; set basis.cluster")
         return basis
     ((name, clusters),) = clusterings_for(model, basis.cluster_name if cluster == "auto" else cluster).items()
     return replace(basis, cluster_name=name, clusters=clusters)

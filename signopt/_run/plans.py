@@ -57,9 +57,7 @@ class _Planner:
         return Plan(self._bases[role], Ensemble(self._models[role], method, temperature))
 
     def method(self, role: str, sampler: str) -> Method:
-        return choose_method(
-            self._models[role], sampler, self._session.job.run.shift, self._bases[role].traced_set
-        )
+        return choose_method(self._models[role], sampler, self._session.job.run.shift, self._bases[role].traced_set)
 
     def choose(self, temperatures: list[float]) -> dict[float, tuple[str, str]]:
         """For each temperature, the role of its basis and its sampler."""
@@ -67,9 +65,7 @@ class _Planner:
         plain, traced = ("plain", "plain"), ("traced", "traced")
         if sampler != "auto":
             return dict.fromkeys(temperatures, plain if sampler == "plain" else ("traced", sampler))
-        phases = [
-            np.angle(bond.matrix - np.diag(bond.matrix.diagonal())) for bond in self._models["plain"].types
-        ]
+        phases = [np.angle(bond.matrix - np.diag(bond.matrix.diagonal())) for bond in self._models["plain"].types]
         if not any(phase.any() for phase in phases) or self.method(*plain).shift == 0:
             return dict.fromkeys(temperatures, plain)
 
@@ -80,19 +76,13 @@ class _Planner:
 
         def cost(temperature: float, option: tuple[str, str]) -> float:
             found_sign, found_cost = trials[temperature, option]
-            return (
-                np.inf
-                if option[1] == "traced-estimator" and found_sign < LOWEST_ESTIMATOR_SIGN
-                else found_cost
-            )
+            return np.inf if option[1] == "traced-estimator" and found_sign < LOWEST_ESTIMATOR_SIGN else found_cost
 
         # If no sign is resolved, the first of the options wins: the traced sampler, whose sign is the highest.
         best = {temperature: min([*rivals, plain], key=partial(cost, temperature)) for temperature in hard}
         return dict.fromkeys(temperatures, plain) | best
 
-    def _pilots(
-        self, options: list[tuple[float, tuple[str, str]]]
-    ) -> dict[tuple[float, tuple[str, str]], np.ndarray]:
+    def _pilots(self, options: list[tuple[float, tuple[str, str]]]) -> dict[tuple[float, tuple[str, str]], np.ndarray]:
         tasks = {}
         for temperature, (role, sampler) in options:
             plan = self.plan(temperature, role, self.method(role, sampler))
@@ -109,9 +99,7 @@ def settle_plans(session: Session, bases: Bases) -> list[Plan]:
             method = Method(**stored | {"traced": tuple(map(tuple, stored["traced"]))})
             plans[temperature] = planner.plan(temperature, tree["basis"], method)
             if plans[temperature].signature != tree["signature"]:
-                raise InputError(
-                    f"{session.folder.basis_file} is not the basis that T = {temperature:g} was run in"
-                )
+                raise InputError(f"{session.folder.basis_file} is not the basis that T = {temperature:g} was run in")
     for temperature, (role, sampler) in planner.choose([t for t in temperatures if t not in plans]).items():
         plan = plans[temperature] = planner.plan(temperature, role, planner.method(role, sampler))
         tree = {

@@ -40,14 +40,8 @@ def point_results(session: Session, plan: Plan, chains: Sequence[Progress]) -> d
         "cpu_seconds": sum(chain.cpu_seconds for chain in chains),
     }
     observables = thermodynamics(plan.temperature, len(session.model.spins))
-    results = analyse(
-        [chain.bins for chain in chains], observables, min(chain.thermalization for chain in chains)
-    )
-    return (
-        point_heading(session, plan.temperature, plan.basis.label, plan.ensemble.method.sampler)
-        | counts
-        | results
-    )
+    results = analyse([chain.bins for chain in chains], observables, min(chain.thermalization for chain in chains))
+    return point_heading(session, plan.temperature, plan.basis.label, plan.ensemble.method.sampler) | counts | results
 
 
 def write_results(
@@ -58,9 +52,7 @@ def write_results(
     tree: Tree = {"summary": text, "temperature": np.array([point["temperature"] for point in points])}
     for name, value in points[0].items():
         if isinstance(value, dict) and "mean" in value:
-            tree[name] = {
-                part: np.array([point[name][part] for point in points], float) for part in ("mean", "error")
-            }
+            tree[name] = {part: np.array([point[name][part] for point in points], float) for part in ("mean", "error")}
     pools = map(Pool.of, bins)
     tree["bins"] = {
         str(number): {"columns": " ".join(pool.columns), "sums": pool.sums, "chain": pool.chain_of}

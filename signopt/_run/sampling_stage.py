@@ -32,9 +32,7 @@ class _Slot:
     @property
     def sweeps_left(self) -> int:
         progress = self.progress
-        return (
-            progress.thermalization - progress.thermalized + max(0, self.order.sweeps - progress.bins.sweeps)
-        )
+        return progress.thermalization - progress.thermalized + max(0, self.order.sweeps - progress.bins.sweeps)
 
     @property
     def guessed_work(self) -> float:
@@ -45,22 +43,17 @@ class _Slot:
     @property
     def seconds_left(self) -> float:
         bins = self.progress.bins
-        return (
-            1e-9 * self.sweeps_left * (bins.total("work") / bins.sweeps if bins.sweeps else self.guessed_work)
-        )
+        return 1e-9 * self.sweeps_left * (bins.total("work") / bins.sweeps if bins.sweeps else self.guessed_work)
 
 
 class _Chains(TaskQueue):
     def __init__(self, session: Session, plans: list[Plan]) -> None:
         self._session = session
         self._points = {
-            plan: [self._slot(plan, number) for number in range(session.job.run.chains or 1)]
-            for plan in plans
+            plan: [self._slot(plan, number) for number in range(session.job.run.chains or 1)] for plan in plans
         }
         self.slots = [slot for slots in self._points.values() for slot in slots]
-        self._waiting = [
-            (-slot.seconds_left, place) for place, slot in enumerate(self.slots) if slot.sweeps_left
-        ]
+        self._waiting = [(-slot.seconds_left, place) for place, slot in enumerate(self.slots) if slot.sweeps_left]
         heapq.heapify(self._waiting)
         self._running: dict[Task, int] = {}
         self._analysed: dict[Plan, dict[str, Any]] = {}
@@ -76,9 +69,7 @@ class _Chains(TaskQueue):
         snapshot = order.read(self._session.screen.warn)
         return _Slot(
             order,
-            Progress.of(snapshot)
-            if snapshot
-            else Progress(Bins.empty(plan.ensemble.columns), thermalization),
+            Progress.of(snapshot) if snapshot else Progress(Bins.empty(plan.ensemble.columns), thermalization),
         )
 
     def take(self) -> Task | None:
@@ -122,9 +113,7 @@ class _Chains(TaskQueue):
 def sample(session: Session, plans: list[Plan]) -> tuple[dict[str, Any], Stopped | None]:
     """The summary, and what stopped the job if work is left."""
     chains, stop = _Chains(session, plans), None
-    total = sum(
-        (slot.order.sweeps + slot.progress.thermalization) * slot.guessed_work for slot in chains.slots
-    )
+    total = sum((slot.order.sweeps + slot.progress.thermalization) * slot.guessed_work for slot in chains.slots)
     left = sum(slot.sweeps_left * slot.guessed_work for slot in chains.slots)
     with session.screen.progress("Sampling", total - left, total) as chains.advance:
         try:

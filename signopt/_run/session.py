@@ -36,9 +36,7 @@ def open_session(
     model, folder = build_model(job.model), Folder(out)
     clusterings_for(model, job.basis.cluster)
     given = read_given_bases(job, model, folder, screen)
-    with folder.claimed(
-        method, job, screen.warn, lambda: farm.watch.stop("another job in its folder")
-    ) as earlier:
+    with folder.claimed(method, job, screen.warn, lambda: farm.watch.stop("another job in its folder")) as earlier:
         job = _with_chains(job, earlier, farm.size if samples else None, screen)
         folder.store_job(method, job)
         farm.watch.watch(job.run.walltime, folder.stop_file)

@@ -24,11 +24,7 @@ def with_error(value: dict[str, Any]) -> str:
     if error < 1e-11:
         return f"{mean:.10g}"
     digits = max(0, 1 - math.floor(math.log10(error)))
-    return (
-        f"{mean:.{digits}f}({error * 10**digits:.0f})"
-        if error < 1
-        else f"{mean:.{digits}f}({error:.{digits}f})"
-    )
+    return f"{mean:.{digits}f}({error * 10**digits:.0f})" if error < 1 else f"{mean:.{digits}f}({error:.{digits}f})"
 
 
 def show_points(screen: Screen, points: list[dict[str, Any]]) -> None:

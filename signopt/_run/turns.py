@@ -27,9 +27,7 @@ class Progress:
 
     @classmethod
     def of(cls, snapshot: Tree) -> "Progress":
-        return cls(
-            bins_of(snapshot), snapshot["thermalization"], snapshot["thermalized"], snapshot["cpu_seconds"]
-        )
+        return cls(bins_of(snapshot), snapshot["thermalization"], snapshot["thermalized"], snapshot["cpu_seconds"])
 
 
 @dataclass(frozen=True, eq=False)

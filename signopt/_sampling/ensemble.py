@@ -32,9 +32,7 @@ class Method:
     floor: float = TRACE_FLOOR
 
 
-def choose_method(
-    model: ClusterModel, sampler: str, shift: float | None = None, traced_set: int = 0
-) -> Method:
+def choose_method(model: ClusterModel, sampler: str, shift: float | None = None, traced_set: int = 0) -> Method:
     usual_shift, worm_steps = TUNING[sampler]
     if sampler == "plain":
         return Method(sampler, shift or (0.0 if loop_turns(model) else usual_shift), worm_steps)
@@ -87,9 +85,7 @@ class Ensemble:
             return TracedChain(tables, beta, method.worm_steps, blocks, ends, method.floor)
         everything = tuple(range(len(self.model.clusters)))
         members = np.array([np.isin(everything, chosen) for chosen in method.traced], "u1")
-        return TracedEstimatorChain(
-            tables, beta, method.worm_steps, block_tables(tables, everything), members
-        )
+        return TracedEstimatorChain(tables, beta, method.worm_steps, block_tables(tables, everything), members)
 
 
 _recent_tables: dict[tuple[bytes, float], Tables] = {}

@@ -39,9 +39,7 @@ def loop_turns(model: ClusterModel) -> list[int] | None:
         return None
     constraints = nx.Graph()  # its edges join unlike states
     for (first, second), bond_type in zip(model.bonds.tolist(), model.type_of, strict=True):
-        nx.add_path(
-            constraints, [first, second] if patterns[bond_type][1] else [first, (first, second), second]
-        )
+        nx.add_path(constraints, [first, second] if patterns[bond_type][1] else [first, (first, second), second])
     return [turn for turn, _ in patterns] if nx.is_bipartite(constraints) else None
 
 

@@ -55,9 +55,7 @@ def diagonal_shift(matrix: np.ndarray, shift: float) -> float:
 
 def build_tables(model: ClusterModel, shift: float) -> Tables:
     shifts = [diagonal_shift(bond.matrix, shift) for bond in model.types]
-    matrices = [
-        bond.matrix + c * np.eye(len(bond.matrix)) for bond, c in zip(model.types, shifts, strict=True)
-    ]
+    matrices = [bond.matrix + c * np.eye(len(bond.matrix)) for bond, c in zip(model.types, shifts, strict=True)]
     shapes = np.array([bond.dimensions for bond in model.types])
     for matrix in matrices:  # at shift 0, rounding must not leave weights that should vanish
         matrix[np.abs(matrix) < 1e-14 * np.abs(matrix).max()] = 0

@@ -57,9 +57,7 @@ def block_tables(tables: Tables, traced: tuple[int, ...]) -> BlockTables:
         for side in np.flatnonzero(is_traced[model.type_of == number].any(axis=0)):
             own, other = bond.dimensions[side], bond.dimensions[1 - side]
             by_other = matrix.reshape(2 * bond.dimensions).transpose(1 - side, 3 - side, side, 2 + side)
-            number_of[mine, side] = (
-                sum(map(len, blocks)) + legs[mine, 3 - side] * other + legs[mine, 1 - side]
-            )
+            number_of[mine, side] = sum(map(len, blocks)) + legs[mine, 3 - side] * other + legs[mine, 1 - side]
             blocks.append(np.pad(by_other.reshape(-1, own, own), [(0, 0), (0, size - own), (0, size - own)]))
     signed = np.concatenate(blocks)
     signed /= np.maximum(np.abs(signed).max(axis=(1, 2), keepdims=True), 1e-300)  # a block's scale is free

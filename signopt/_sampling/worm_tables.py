@@ -23,9 +23,7 @@ class WormTables:
     arcs: np.ndarray
 
 
-def worm_tables(
-    types: np.ndarray, legs: np.ndarray, dimensions: np.ndarray, weights: np.ndarray
-) -> WormTables:
+def worm_tables(types: np.ndarray, legs: np.ndarray, dimensions: np.ndarray, weights: np.ndarray) -> WormTables:
     """For each vertex: its bond type, its legs' states and dimensions, and its weight |h|."""
     change_bits = int(dimensions.max() - 1).bit_length()
     changed = legs[:, :2] != legs[:, 2:]
@@ -44,9 +42,7 @@ def worm_tables(
     # The heaviest arcs come first, where the kernel looks first.
     order = np.lexsort((-weights[vertex], circles))
     vertex, leg, change, dimension = vertex[order], leg[order], change[order], dimension[order]
-    _, first, circle, sizes = np.unique(
-        circles[order], return_index=True, return_inverse=True, return_counts=True
-    )
+    _, first, circle, sizes = np.unique(circles[order], return_index=True, return_inverse=True, return_counts=True)
     widths = _arc_widths(weights[vertex], first, circle)
     ends = np.cumsum(widths) - circle * CIRCLE
     distance = np.minimum(widths[first], CIRCLE // 2)[circle]

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
+from torch.optim.adam import adam
 
 from signopt._model.clusters import BondType
 from signopt._parallel.farm import pulse
@@ -16,6 +17,7 @@ from signopt._search.objective import Objective
 
 torch.set_num_threads(1)
 
+ADAM: dict = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": 0, "amsgrad": False, "maximize": False}
 PAPER_COST = "non_stoquasticity"
 PAPER_RATE = 0.05
 PAPER_TOLERANCE = 1e-9
@@ -41,19 +43,15 @@ def _flattened(unitaries: Sequence[torch.Tensor]) -> np.ndarray:
     return torch.cat([batch.flatten(1) for batch in unitaries], dim=1).numpy(force=True)
 
 
-def _adam(
-    costs: Callable[[torch.Tensor], torch.Tensor], state: np.ndarray, done: int, rates: np.ndarray
-) -> np.ndarray:
+def _adam(costs: Callable[[torch.Tensor], torch.Tensor], state: np.ndarray, done: int, rates: np.ndarray) -> np.ndarray:
     """A step for each rate. `state` stacks the parameters and Adam's two moments after `done` steps."""
     parameters, mean, square = torch.tensor(state).unbind()
     parameters = parameters.clone().requires_grad_()
-    optimizer = torch.optim.Adam([parameters])
-    optimizer.state[parameters] = {"step": torch.tensor(float(done)), "exp_avg": mean, "exp_avg_sq": square}
+    steps = torch.tensor(float(done))
     for rate in rates:
-        optimizer.param_groups[0]["lr"] = float(rate)
-        optimizer.zero_grad()
-        costs(parameters).sum().backward()
-        optimizer.step()
+        (gradient,) = torch.autograd.grad(costs(parameters).sum(), parameters)
+        with torch.no_grad():  # the Adam class would import PyTorch's compiler, which takes seconds
+            adam([parameters], [gradient], [mean], [square], [], [steps], lr=float(rate), **ADAM)
         pulse()
     return torch.stack([parameters.detach(), mean, square]).numpy()
 
@@ -65,9 +63,7 @@ def cosine_rates(first: float, last: float, steps: int) -> np.ndarray:
 def paper_starts(dimensions: Sequence[int], seeds: Sequence[np.random.SeedSequence]) -> np.ndarray:
     """Adam's state at a Haar-random point for each seed."""
     generators = map(np.random.default_rng, seeds)
-    parameters = np.array(
-        [np.concatenate([haar_parameters(size, rng) for size in dimensions]) for rng in generators]
-    )
+    parameters = np.array([np.concatenate([haar_parameters(size, rng) for size in dimensions]) for rng in generators])
     return np.stack([parameters, 0 * parameters, 0 * parameters])
 
 
@@ -82,9 +78,7 @@ def paper_adam(
     done, now, total = steps
     objective = Objective(types, PAPER_COST, fused)
     rates = cosine_rates(PAPER_RATE, 0, total)[done : done + now]
-    return _adam(
-        lambda parameters: objective(_charted(paper_chart, parameters, dimensions)), state, done, rates
-    )
+    return _adam(lambda parameters: objective(_charted(paper_chart, parameters, dimensions)), state, done, rates)
 
 
 def paper_lbfgs(
@@ -137,7 +131,5 @@ def descend_on(
         turns = _charted(cayley, parameters, dimensions)
         return [origin @ turn for origin, turn in zip(origins, turns, strict=True)]
 
-    state = _adam(
-        lambda point: objective(unitaries(point)), np.zeros((3, *rows.shape)), 0, cosine_rates(*rates)
-    )
+    state = _adam(lambda point: objective(unitaries(point)), np.zeros((3, *rows.shape)), 0, cosine_rates(*rates))
     return _flattened(unitaries(torch.tensor(state[0])))

@@ -35,9 +35,7 @@ class Minimum:
     def at(cls, model: ClusterModel, rotations: Rotations) -> "Minimum":
         matrices = [rotate_matrix(bond, rotations) for bond in model.types]
         spectra = [np.linalg.eigvalsh(unsigned(matrix)) for matrix in matrices]
-        penalties = [
-            (np.abs(upper) - upper.real).sum() for upper in (np.triu(matrix, 1) for matrix in matrices)
-        ]
+        penalties = [(np.abs(upper) - upper.real).sum() for upper in (np.triu(matrix, 1) for matrix in matrices)]
         counts = [bond.count for bond in model.types]
         return cls(
             rotations,

@@ -29,9 +29,7 @@ def _hermitian_basis(dimension: int) -> np.ndarray:
     return ((1 + 1j) * units + (1 - 1j) * units.transpose(0, 2, 1)) / 2
 
 
-def rotated_matrices(
-    factors: Sequence[np.ndarray], first: torch.Tensor, second: torch.Tensor
-) -> torch.Tensor:
+def rotated_matrices(factors: Sequence[np.ndarray], first: torch.Tensor, second: torch.Tensor) -> torch.Tensor:
     left, right = (
         unitary.mH[:, None] @ torch.from_numpy(fixed) @ unitary[:, None]
         for fixed, unitary in zip(factors, (first, second), strict=True)
@@ -44,9 +42,7 @@ class _Precomputed(torch.autograd.Function):
     """Lets autograd go on from costs whose gradients are already known."""
 
     @staticmethod
-    def forward(
-        context: Any, costs: np.ndarray, gradients: list[np.ndarray], *unitaries: torch.Tensor
-    ) -> Any:
+    def forward(context: Any, costs: np.ndarray, gradients: list[np.ndarray], *unitaries: torch.Tensor) -> Any:
         context.gradients = gradients
         return torch.from_numpy(costs)
 
@@ -83,13 +79,9 @@ class Objective:
             self._vectors = [np.ones((len(arrays[0]), len(bond.matrix))) for bond in self._types]
             iterations = max(iterations, FIRST_POWER_ITERATIONS)
         total, gradients = np.zeros(len(arrays[0])), [np.zeros_like(batch) for batch in arrays]
-        for bond, share, kernel, vectors in zip(
-            self._types, self._shares, self._kernels, self._vectors, strict=True
-        ):
+        for bond, share, kernel, vectors in zip(self._types, self._shares, self._kernels, self._vectors, strict=True):
             first, second = bond.kinds
-            costs, first_gradient, second_gradient = kernel.evaluate(
-                arrays[first], arrays[second], vectors, iterations
-            )
+            costs, first_gradient, second_gradient = kernel.evaluate(arrays[first], arrays[second], vectors, iterations)
             total += share * costs
             gradients[first] += share * first_gradient
             gradients[second] += share * second_gradient

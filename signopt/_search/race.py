@@ -17,7 +17,7 @@ from signopt._search.recipes import RunTasks
 
 FIRST_OPERATORS = 150_000  # that a contestant visits in the first round
 GROWTH = 3
-FIELD_SIZES = (6, 4, 3)  # the most that go on after each round
+FIELD_SIZES = (5, 3, 2)  # the most that go on after each round
 LOWEST_SIGN, HIGHEST_SIGN = 0.12, 0.9  # of the leader, for signs to be told apart
 
 
@@ -81,8 +81,8 @@ class Racetrack:
             contestant.runs.append(run)
         return max(contestants, key=lambda contestant: contestant.sign)
 
-    def _telling_temperature(
-        self, contestants: Sequence[Contestant], temperature: float, may_cool: bool
+    def telling_temperature(
+        self, contestants: Sequence[Contestant], temperature: float, may_cool: bool = False
     ) -> float:
         leader = self.sample(contestants, temperature, 0)
         for _ in range(2 if may_cool else 0):
@@ -90,15 +90,13 @@ class Racetrack:
             if leader.sign < HIGHEST_SIGN or len(close) == 1 or all(other.error == 0 for other in close):
                 break
             leader = self.sample(contestants, temperature := 0.6 * temperature, 0)
-        while (
-            leader.sign - 2 * leader.error < LOWEST_SIGN
-        ):  # ends, since every sign is 1 when it is hot enough
+        while leader.sign - 2 * leader.error < LOWEST_SIGN:  # ends, since every sign is 1 when it is hot enough
             leader = self.sample(contestants, temperature := 1.4 * temperature, 0)
         return temperature
 
     def race(self, contestants: Sequence[Contestant], temperature: float, share: float = 1) -> Contestant:
         """Of those whose sign is at least `share` of the best, as far as one can tell, the one of least work."""
-        temperature = self._telling_temperature(contestants, temperature, may_cool=share == 1)
+        temperature = self.telling_temperature(contestants, temperature, may_cool=share == 1)
         running = list(contestants)
         for heat, size in enumerate(FIELD_SIZES, start=1):
             running.sort(key=lambda contestant: -contestant.sign)

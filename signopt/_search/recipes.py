@@ -55,9 +55,7 @@ def paper_minima(landscape: Landscape, starts: int) -> list[Minimum]:
     seeds = landscape.seeds("paper", starts)
     states = landscape.run(
         {
-            f"{name} starts {first}": torch_task(
-                "descent.paper_starts", dimensions, seeds[first : first + PAPER_BATCH]
-            )
+            f"{name} starts {first}": torch_task("descent.paper_starts", dimensions, seeds[first : first + PAPER_BATCH])
             for first in range(0, starts, PAPER_BATCH)
         }
     )
@@ -65,9 +63,7 @@ def paper_minima(landscape: Landscape, starts: int) -> list[Minimum]:
         steps = (done, PAPER_STEPS_IN_A_TASK, PAPER_STEPS)
         states = landscape.run(
             {
-                f"{name} adam {done} {batch}": torch_task(
-                    "descent.paper_adam", types, dimensions, state, steps
-                )
+                f"{name} adam {done} {batch}": torch_task("descent.paper_adam", types, dimensions, state, steps)
                 for batch, state in enumerate(states)
             }
         )
@@ -88,9 +84,7 @@ def best_minima(landscape: Landscape, starts: int, hints: list[Rotations]) -> li
     rows = {}
     for cost in cost_names():
         generators = map(np.random.default_rng, landscape.seeds(cost, starts))
-        rows[cost] = np.array(
-            [*(to_row(haar_unitaries(dimensions, rng)) for rng in generators), *map(to_row, hints)]
-        )
+        rows[cost] = np.array([*(to_row(haar_unitaries(dimensions, rng)) for rng in generators), *map(to_row, hints)])
 
     minima: dict[str, list[Minimum]] = {}
     for stage, rates in enumerate(STAGES):
@@ -109,13 +103,9 @@ def best_minima(landscape: Landscape, starts: int, hints: list[Rotations]) -> li
             }
         )
         for cost in rows:
-            reached = np.concatenate(
-                [part for (own, _), part in zip(batches, results, strict=True) if own == cost]
-            )
+            reached = np.concatenate([part for (own, _), part in zip(batches, results, strict=True) if own == cost])
             before, minima[cost] = minima.get(cost), landscape.minima(reached)
-            going = (
-                _going_somewhere(before, minima[cost]) if before and stage < len(STAGES) - 1 else slice(None)
-            )
+            going = _going_somewhere(before, minima[cost]) if before and stage < len(STAGES) - 1 else slice(None)
             rows[cost], minima[cost] = reached[going], list(np.array(minima[cost])[going])
     return [minimum for found in minima.values() for minimum in found]
 

@@ -21,11 +21,22 @@ from signopt._search.recipes import Landscape, RunTasks, best_minima, paper_mini
 
 RACING_FAMILIES = 10  # of the default search, beside the known bases
 CLOSE_ENOUGH = 0.9  # a clustering within this share of the best sign may win by needing less work
+HOPELESS = 0.7  # and one below this share after the first round is out
+SCOUTS = 2  # of each clustering, sent to find the temperature for the race
 POLISH_RATES = (0.01, 0.005, 0.002)
 
 
 def canonical_row(model: ClusterModel, rotations: Rotations) -> np.ndarray:
     return to_row(canonical_form(model.types, model.kinds, rotations))
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A clustering, and the families of bases found for it."""
+
+    name: str
+    model: ClusterModel
+    families: list[Family]
 
 
 @dataclass(eq=False)
@@ -38,44 +49,40 @@ class Search:
     say: Callable[[str], None]
     findings: list[dict] = field(default_factory=list)
 
+    @property
+    def _track(self) -> Racetrack:
+        return Racetrack(self.seed, self.run)
+
     def best_bases(self, clusterings: dict[str, Clustering], samplers: Sequence[str]) -> Bases:
         """`samplers` has "plain", "traced" or both."""
         models = {name: cluster_model(self.model, clusters) for name, clusters in clusterings.items()}
-        winners: dict[str, list[Contestant]] = {sampler: [] for sampler in samplers}
+        candidates = []
         for name, model in sorted(models.items(), key=lambda item: max(dimensions_of(item[1]))):
-            families = self._families(name, model)
-            for sampler in samplers:
-                winners[sampler].append(self._winner(name, model, families, sampler))
-            if self.section.search == "best" and any(map(_is_sign_free, families)):
+            candidates.append(Candidate(name, model, self._families(name, model)))
+            if self.section.search == "best" and any(map(_is_sign_free, candidates[-1].families)):
                 break  # larger clusters could only be slower
-        chosen = [self._choose_clustering(contestants) for contestants in winners.values()]
+        chosen = [self._choose(candidates, sampler) for sampler in samplers]
         return Bases(chosen[0], chosen[-1], self.findings)
 
     def _families(self, name: str, model: ClusterModel) -> list[Family]:
         fixed = {"eigenbasis": model.eigenbases, "computational": identities(model)}
         if name == "site":
             fixed = dict(reversed(fixed.items()))  # where the two are one, it goes by this name
-        known = {
-            label: Minimum.at(model, rephase(model.types, rotations)) for label, rotations in fixed.items()
-        }
+        known = {label: Minimum.at(model, rephase(model.types, rotations)) for label, rotations in fixed.items()}
         if self.section.kind == "eigen":
             return group([], {"eigenbasis": known["eigenbasis"]})
         landscape = Landscape(name, model, self.seed, self.run)
         if self.section.search == "paper":
             self.say(f"Searching {name} bases by the paper's recipe")
             families = [
-                family
-                for family in group(paper_minima(landscape, self.section.starts), known)
-                if family.members
+                family for family in group(paper_minima(landscape, self.section.starts), known) if family.members
             ]
         elif any(map(_is_sign_free, group([], known))):
             families = group([], known)
         else:
             self.say(f"Searching {name} bases")
             found = group(best_minima(landscape, self.section.starts, []), known)
-            families = [
-                family for rank, family in enumerate(found) if rank < RACING_FAMILIES or family.known_as
-            ]
+            families = [family for rank, family in enumerate(found) if rank < RACING_FAMILIES or family.known_as]
         return self._canonical(name, model, families)
 
     def _canonical(self, name: str, model: ClusterModel, families: list[Family]) -> list[Family]:
@@ -85,9 +92,7 @@ class Search:
             for family in families
             if not family.known_as
         }
-        rows = self.run(
-            {key: Task(canonical_row, (model, family.best.rotations)) for key, family in new.items()}
-        )
+        rows = self.run({key: Task(canonical_row, (model, family.best.rotations)) for key, family in new.items()})
         for family, row in zip(new.values(), rows, strict=True):
             family.best = Minimum.at(model, from_row(row, dimensions_of(model)))
         merged: list[Family] = []
@@ -101,70 +106,74 @@ class Search:
     def _basis(self, name: str, model: ClusterModel, rotations: Rotations) -> Basis:
         return Basis.of(str(self.section.kind), name, model, rotations)
 
-    def _contestants(
-        self, name: str, model: ClusterModel, rotations: Rotations, sampler: str
-    ) -> list[Contestant]:
+    def _contestants(self, name: str, model: ClusterModel, rotations: Rotations, sampler: str) -> list[Contestant]:
         """The traced sampler tries each sublattice, since only the other one's rotation counts."""
         basis, rotated = self._basis(name, model, rotations), rotate(model, rotations)
         sets = min(2, len(traced_sets(model))) if sampler == "traced" and len(model.kinds) > 1 else 1
         return [
-            Contestant(
-                replace(basis, traced_set=chosen), rotated, choose_method(rotated, sampler, None, chosen)
-            )
+            Contestant(replace(basis, traced_set=chosen), rotated, choose_method(rotated, sampler, None, chosen))
             for chosen in range(sets)
         ]
 
-    def _winner(self, name: str, model: ClusterModel, families: list[Family], sampler: str) -> Contestant:
-        track = Racetrack(self.seed, self.run)
-        entries = {
-            contestant: family
-            for family in families
-            for contestant in self._contestants(name, model, family.best.rotations, sampler)
+    def _choose(self, candidates: list[Candidate], sampler: str) -> Basis:
+        """A first round of all, a race within each clustering that has a chance, and one between their winners."""
+        self.say(f"Racing the bases for the {sampler} sampler")
+        fields = {
+            candidate: {
+                contestant: family
+                for family in sorted(candidate.families, key=lambda family: family.best.unsigned_eigenvalue)
+                for contestant in self._contestants(candidate.name, candidate.model, family.best.rotations, sampler)
+            }
+            for candidate in candidates
         }
-        winner = track.race(list(entries), self.temperature)
-        if (
-            self.section.kind == "optimized"
-            and self.section.search == "best"
-            and sampler == "plain"
-            and winner.error
-        ):
-            polished = Family(
-                self._polished(name, model, entries[winner].best, winner.temperature), known_as="polished"
-            )
-            challenger = self._contestants(name, model, polished.best.rotations, sampler)[0]
-            has_moved = not polished.best.resembles(entries[winner].best, 1e-4)
-            if has_moved and track.beats(challenger, winner, winner.temperature):
-                winner, entries[challenger] = challenger, polished
-        for family in dict.fromkeys(entries.values()):
-            own = [contestant for contestant in entries if entries[contestant] is family]
-            best = winner if winner in own else max(own, key=lambda contestant: contestant.sign)
-            self.findings.append(_finding(best, family, won=best is winner))
+        scouts = [contestant for entries in fields.values() for contestant in list(entries)[:SCOUTS]]
+        temperature = self._track.telling_temperature(scouts, self.temperature)
+        leader = self._track.sample(
+            [contestant for entries in fields.values() for contestant in entries], temperature, 0
+        )
+        winners = [
+            self._winner(candidate, entries, temperature)
+            for candidate, entries in fields.items()
+            if any(contestant.may_reach(HOPELESS, leader, 3) for contestant in entries)
+        ]
+        chosen = self._track.race(winners, temperature, CLOSE_ENOUGH) if len(winners) > 1 else winners[0]
+        for entries in fields.values():
+            for family in dict.fromkeys(entries.values()):
+                own = [contestant for contestant in entries if entries[contestant] is family]
+                best = max(own, key=lambda contestant: (contestant is chosen, contestant.sign))
+                self.findings.append(_finding(best, family, best is chosen))
+        return chosen.basis
+
+    def _winner(self, candidate: Candidate, entries: dict[Contestant, Family], temperature: float) -> Contestant:
+        """A polished basis that wins is added to the entries."""
+        winner = self._track.race(list(entries), temperature)
+        is_polishable = (self.section.kind, self.section.search, winner.method.sampler) == (
+            "optimized",
+            "best",
+            "plain",
+        )
+        if is_polishable and winner.error:
+            polished = self._polished(candidate.name, candidate.model, entries[winner].best, winner.temperature)
+            (challenger,) = self._contestants(candidate.name, candidate.model, polished.rotations, "plain")
+            has_moved = not polished.resembles(entries[winner].best, 1e-4)
+            if has_moved and self._track.beats(challenger, winner, winner.temperature):
+                winner, entries[challenger] = challenger, Family(polished, known_as="polished")
         return winner
 
     def _polished(self, name: str, model: ClusterModel, start: Minimum, temperature: float) -> Minimum:
         rotations = start.rotations
         for rate in POLISH_RATES:
             key = f"polish {self._basis(name, model, rotations).fingerprint()} {temperature!r} {rate}"
-            task = torch_task(
-                "polish.polish_step", model, rotations, temperature, seed_sequence(self.seed, key), rate
-            )
+            task = torch_task("polish.polish_step", model, rotations, temperature, seed_sequence(self.seed, key), rate)
             rotations = from_row(self.run({key: task})[0], dimensions_of(model))
         return Minimum.at(model, rotations)
-
-    def _choose_clustering(self, winners: list[Contestant]) -> Basis:
-        track = Racetrack(self.seed, self.run)
-        chosen = track.race(winners, self.temperature, CLOSE_ENOUGH) if len(winners) > 1 else winners[0]
-        for finding in self.findings:
-            if (finding["cluster"], finding["sampler"]) == (chosen.basis.cluster_name, chosen.method.sampler):
-                finding["chosen"] = finding["won"]
-        return chosen.basis
 
 
 def _is_sign_free(family: Family) -> bool:
     return family.best.non_stoquasticity < 1e-12 * np.ptp(family.best.spectrum)
 
 
-def _finding(contestant: Contestant, family: Family, won: bool) -> dict:
+def _finding(contestant: Contestant, family: Family, chosen: bool) -> dict:
     return {
         "cluster": contestant.basis.cluster_name,
         "sampler": contestant.method.sampler,
@@ -174,6 +183,5 @@ def _finding(contestant: Contestant, family: Family, won: bool) -> dict:
         "unsigned_eigenvalue": family.best.unsigned_eigenvalue,
         "temperature": contestant.temperature,
         "sign": {"mean": contestant.sign, "error": contestant.error},
-        "won": won,
-        "chosen": False,
+        "chosen": chosen,
     }

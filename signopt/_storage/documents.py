@@ -49,12 +49,8 @@ def _put(group: h5py.Group, tree: Tree) -> None:
 
 
 def _get(group: h5py.Group) -> Tree:
-    tree = {
-        name: value.item() if isinstance(value, np.generic) else value for name, value in group.attrs.items()
-    }
-    return tree | {
-        name: _get(item) if isinstance(item, h5py.Group) else item[()] for name, item in group.items()
-    }
+    tree = {name: value.item() if isinstance(value, np.generic) else value for name, value in group.attrs.items()}
+    return tree | {name: _get(item) if isinstance(item, h5py.Group) else item[()] for name, item in group.items()}
 
 
 def write_checkpoint(path: Path, content: str, tree: Tree) -> None:
@@ -76,17 +72,13 @@ def read_document(path: Path, content: str) -> Tree:
     with h5py.File(io.BytesIO(data)) as file:
         tree = _get(file)
     if tree["format"] > FORMAT:
-        raise InputError(
-            f"{path} has format {tree['format']}, from signopt {tree['signopt']}: upgrade to read it"
-        )
+        raise InputError(f"{path} has format {tree['format']}, from signopt {tree['signopt']}: upgrade to read it")
     if tree["content"] != content:
         raise InputError(f"{path} holds a {tree['content']}, not a {content}")
     return tree
 
 
-def read_with_fallback(
-    path: Path, content: str, warn: Callable[[str], None], repair: bool = True
-) -> Tree | None:
+def read_with_fallback(path: Path, content: str, warn: Callable[[str], None], repair: bool = True) -> Tree | None:
     """The newest whole version of a file, or None if there is none.
 
     With `repair`, which is for the file's one writer, a damaged version is set aside, so that the next write
@@ -101,8 +93,5 @@ def read_with_fallback(
             if repair:
                 version.replace(version.with_name(version.name + ".damaged"))
             has_fallback = version == path and previous_of(path).exists()
-            warn(
-                f"{version} is damaged; "
-                + ("falling back to the one before" if has_fallback else "none is left")
-            )
+            warn(f"{version} is damaged; " + ("falling back to the one before" if has_fallback else "none is left"))
     return None

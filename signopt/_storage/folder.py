@@ -96,33 +96,23 @@ class Folder:
             raise InputError(f"cannot write to the folder {self.path}")
         self._check_earlier_job(method, job, warn, repair=False)
 
-    def _check_earlier_job(
-        self, method: str, job: Job, warn: Callable[[str], None], repair: bool = True
-    ) -> Job | None:
+    def _check_earlier_job(self, method: str, job: Job, warn: Callable[[str], None], repair: bool = True) -> Job | None:
         stored = self.stored_job(warn, repair)
         if stored is None:
             if (self.path / "points").exists() or self.search_file.exists():
-                raise InputError(
-                    f"{self.path} holds work but no whole job.h5 to say of what; choose another --out"
-                )
+                raise InputError(f"{self.path} holds work but no whole job.h5 to say of what; choose another --out")
             if self.basis_file.exists() or self.summary_file.exists():
-                raise InputError(
-                    f"{self.path} holds a basis.h5 or summary.json of its own; choose another --out"
-                )
+                raise InputError(f"{self.path} holds a basis.h5 or summary.json of its own; choose another --out")
             return None
         if stored[0] != method:
-            raise InputError(
-                f"{self.path} holds {stored[0]} results, which this would replace; choose another --out"
-            )
+            raise InputError(f"{self.path} holds {stored[0]} results, which this would replace; choose another --out")
         if not self._holds_work():
             return None
         old, new = _fixed_keys(stored[1]), _fixed_keys(job)
         for key in [*new, *old]:
             if old.get(key) != new.get(key):
                 change = f"was {old.get(key)!r:.60}, is now {new.get(key)!r:.60}"
-                raise InputError(
-                    f"{key} differs from the job in {self.path} ({change}); choose another --out"
-                )
+                raise InputError(f"{key} differs from the job in {self.path} ({change}); choose another --out")
         return stored[1]
 
 

@@ -78,9 +78,7 @@ def _acquire(folder: Path) -> int:
         numbers = [int(path.suffix[1:]) for path in folder.glob(".lock.*") if path.suffix[1:].isdigit()]
         last = max(numbers, default=0)
         if last and (holder := _living_holder(folder / f".lock.{last}")):
-            raise InputError(
-                f"{folder} is in use by another job ({holder}); wait for it, or choose another --out"
-            )
+            raise InputError(f"{folder} is in use by another job ({holder}); wait for it, or choose another --out")
         with suppress(FileExistsError):
             with (folder / f".lock.{last + 1}").open("x") as file:
                 file.write(_claim(0))
