@@ -16,7 +16,7 @@ from signopt._sampling.tables import Tables, build_tables
 from signopt._sampling.traced_tables import block_tables, traced_ends, traced_sets
 
 # By sampler: the diagonal shift, and the worm steps in a sweep for each operator.
-TUNING = {"plain": (0.1, 2.0), "traced-estimator": (0.1, 2.0), "traced": (0.1, 2.0)}
+TUNING = {"plain": (0.1, 2.5), "traced-estimator": (0.05, 3.0), "traced": (0.05, 3.0)}
 TRACE_FLOOR = 1e-3
 KEPT_TABLES = 3
 

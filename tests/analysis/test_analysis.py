@@ -1,0 +1,88 @@
+"""The analysis, on made-up samples whose truth is known."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import lfilter
+
+from signopt._analysis.estimators import thermodynamics, total_energy
+from signopt._analysis.jackknife import Pool
+from signopt._analysis.point import analyse
+from signopt._kernels.plain import COLUMNS
+from signopt._run.tables import with_error
+from signopt._sampling.bins import Bins
+
+
+def bins_from(energies, signs=1.0, imaginary=0.0, count=200):
+    e, s, imag = np.broadcast_arrays(energies, signs, imaginary)
+    samples = np.column_stack([e**0, s, imag, s * e, s * e**2, s**2, s**2 * e, (s * e) ** 2, s**4, e**0, e**0])
+    starts = np.unique(np.linspace(0, len(e), count, endpoint=False).astype(int))
+    return Bins(COLUMNS, np.add.reduceat(samples, starts))
+
+
+def noise(seed, sweeps, time=0.5):
+    """Of unit variance, with this integrated autocorrelation time."""
+    memory = (2 * time - 1) / (2 * time + 1)
+    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], np.random.default_rng(seed).normal(size=sweeps))
+
+
+def analysed(*chains, thermalization=1000):
+    return analyse(chains, thermodynamics(1, 1), thermalization)
+
+
+@pytest.mark.parametrize("time", [0.5, 10])
+def test_errors_and_autocorrelation_times(time):
+    points = [analysed(bins_from(noise(seed, 40_000, time)), bins_from(noise(seed + 99, 10_000, time))) for seed in range(40)]
+    assert np.mean([point["energy"]["error"] for point in points]) == pytest.approx(np.sqrt(2 * time / 50_000), rel=0.06)
+    assert np.mean([point["autocorrelation_time"] for point in points]) == pytest.approx(time, rel=0.12)
+    assert all(point["reliable"] for point in points)
+
+
+@given(st.lists(st.integers(1, 300), min_size=1, max_size=5), st.integers(1, 50))
+def test_regrouping_keeps_sums_and_chains(lengths, per_chain):
+    pool = Pool.of([bins_from(noise(length, length)) for length in lengths])
+    merged = pool.regrouped(per_chain)
+    assert np.bincount(merged.chain_of).tolist() == [min(length, 200, per_chain) for length in lengths]
+    assert np.bincount(merged.chain_of, merged.sums[:, 0]).tolist() == lengths
+    assert merged.value(total_energy) == pytest.approx(pool.value(total_energy))
+
+
+def signs(mean, sweeps=20_000):
+    return np.where(np.random.default_rng(5).random(sweeps) < (1 + mean) / 2, 1.0, -1.0)
+
+
+@pytest.mark.parametrize(
+    ("chains", "reason"),
+    [
+        ([bins_from(noise(1, 20))], "too few bins"),
+        ([bins_from(noise(1, 1))], "too few bins"),
+        ([bins_from(noise(1, 20_000), signs(0.02))], "sign is not resolved"),
+        ([bins_from(noise(1, 20_000, 300))], "too correlated"),
+        ([bins_from(noise(seed, 40, 10)) for seed in range(128)], "too correlated"),
+        ([bins_from(noise(1, 20_000)), bins_from(noise(2, 20_000) + 0.2)], "chains disagree"),
+        ([bins_from(noise(seed, 2000) + 0.2 * (np.arange(2000) < 300)) for seed in range(64)], "drifts"),
+        ([bins_from(noise(1, 20_000), 1, 0.1 + noise(2, 20_000))], "imaginary part"),
+        ([bins_from(noise(1, 20_000), np.exp(2.5 * noise(2, 20_000) - 12))], "heavy tails"),
+        ([bins_from(np.full(20_000, -0.375))], "too few sweeps"),
+        ([bins_from(-0.375 + (np.arange(20_000) % 9000 == 5000))], "too few sweeps"),
+        ([bins_from(noise(1, 2_000_000, 200))], "thermalization"),
+        ([Bins.empty(COLUMNS)], "no sweep"),
+    ],
+)
+def test_an_untrustworthy_point_says_why(chains, reason):
+    point = analysed(*chains)
+    assert not point["reliable"]
+    assert any(reason in warning and ":" in warning for warning in point["warnings"]), point["warnings"]
+
+
+def test_no_energy_is_given_without_a_sign():
+    assert analysed(bins_from(noise(1, 20_000), signs(0.02)))["energy"] == {"mean": None, "error": None}
+
+
+@pytest.mark.parametrize(
+    ("mean", "error", "text"),
+    [(-0.252361, 0.000163, "-0.25236(16)"), (12.34, 2.5, "12.3(2.5)"), (0.5, 0.0999, "0.500(100)"), (1.0, 0.0, "1"), (None, None, "-")],
+)
+def test_errors_are_printed_in_the_last_digits(mean, error, text):
+    assert with_error({"mean": mean, "error": error}) == text

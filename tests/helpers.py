@@ -1,0 +1,113 @@
+"""Jobs, in this process and as commands."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from signopt._exact.job import diagonalize_job
+from signopt._job.clusterings import clusterings_for
+from signopt._job.hamiltonian import build_model
+from signopt._job.loading import check_job
+from signopt._job.schema import ModelSection
+from signopt._model.clusters import cluster_model
+from signopt._parallel.farm import lead
+from signopt._parallel.stopping import StopWatch
+from signopt._run.jobs import optimize_job, run_job
+from signopt._run.screen import Screen
+
+ROOT = Path(__file__).parent.parent
+REFERENCE = json.loads((ROOT / "tests/data/exact.json").read_text())["models"]
+MPIRUN = os.environ.get("SIGNOPT_TEST_MPIRUN") or shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
+
+LADDER = {"lattice": "triangular-ladder", "size": [12]}
+SMALL_LADDER = {"lattice": "triangular-ladder", "size": [4]}
+STAR = {"lattice": "star", "size": [3, 3], "couplings": {"Jt": 0.901, "Jd": 0.433}}
+POINT_B = {"lattice": "maple-leaf", "size": [3, 3], "couplings": {"theta": np.pi / 7, "phi": 5 * np.pi / 14}}
+ISOTROPIC = {"lattice": "maple-leaf", "size": [3, 3], "couplings": dict.fromkeys(["Jh", "Jt", "Jd"], 3**-0.5)}
+DIMER_EIGEN = {"kind": "eigen", "cluster": "dimer"}
+
+
+def _perform(function, out, model, basis, run):
+    job = check_job({"model": model, "basis": basis or {}, "run": run})
+    result, error = lead(None, StopWatch(), lambda farm: function(job, Path(out), farm, Screen(quiet=True)))
+    if error:
+        raise error
+    return result
+
+
+def sample(out, model, basis=None, **run):
+    return _perform(run_job, out, model, basis, run)["points"]
+
+
+def diagonalize(out, model, basis=None, **run):
+    return _perform(diagonalize_job, out, model, basis, run)["points"]
+
+
+def optimize(out, model, basis=None, **run):
+    return _perform(optimize_job, out, model, basis, run)
+
+
+def clustered(model, cluster):
+    spins = build_model(ModelSection(**model))
+    return cluster_model(spins, *clusterings_for(spins, cluster).values())
+
+
+def random_graph(seed, spins):
+    """A ring with chords, mostly antiferromagnetic, and with a frustrated triangle."""
+    generator = np.random.default_rng(seed)
+    bonds = [[site, (site + 1) % spins, generator.uniform(0.4, 1.2)] for site in range(spins)]
+    chords = [generator.choice(spins, 2, replace=False).tolist() for _ in range(spins // 2)]
+    return {"bonds": [*bonds, [0, 2, 0.8], *([*chord, generator.uniform(-0.6, 1)] for chord in chords)]}
+
+
+def assert_agrees(value, expected, largest_error, expected_error=0.0):
+    """Within 4 sigma, and with an error small enough to tell."""
+    assert value["error"] <= largest_error, value
+    assert value["mean"] == pytest.approx(expected, abs=4 * np.hypot(value["error"], expected_error) + 1e-9), value
+
+
+def toml_of(value):
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{json.dumps(key)} = {toml_of(item)}" for key, item in value.items()) + " }"
+    return "[" + ", ".join(map(toml_of, value)) + "]" if isinstance(value, list) else json.dumps(value)
+
+
+def write_job(path, model=SMALL_LADDER, basis=DIMER_EIGEN, **run):
+    sections = {"model": model, "basis": basis, "run": {"temperatures": [0.5], "sampler": "plain", **run}}
+    path.write_text("".join(f"{name} = {toml_of(section)}\n" for name, section in sections.items()))
+    return path
+
+
+def command_line(command, *arguments, ranks=None):
+    launcher = [*MPIRUN.split(), "-n", str(ranks)] if ranks else []
+    return [*launcher, sys.executable, "-m", f"signopt.{command}", *map(str, arguments)]
+
+
+def command(*arguments, ranks=None, env=None, **options):
+    line = command_line(*arguments, ranks=ranks)
+    return subprocess.run(line, capture_output=True, text=True, timeout=240, env=os.environ | (env or {}), **options)
+
+
+def start(*arguments, ranks=None):
+    line = command_line(*arguments, ranks=ranks)
+    return subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True)
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+
+
+def points_in(folder):
+    """Without the CPU time, which is the one field that differs between equal runs."""
+    points = json.loads((folder / "summary.json").read_text())["points"]
+    return [{key: value for key, value in point.items() if key != "cpu_seconds"} for point in points]

@@ -1,0 +1,93 @@
+"""Signs here are those of the plain sampler, and the expected ones come from a trial implementation."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from signopt._basis.haar import haar_unitaries
+from signopt._basis.rotation import rotate, unsigned
+from signopt._exact.spectrum import log_partition, unsigned_levels
+from signopt._sampling.chain import seed_sequence
+from signopt._sampling.ensemble import Ensemble, choose_method
+from signopt._search.families import dimensions_of, from_row
+from signopt._search.polish import polish_step, unsigned_gradient
+from tests.helpers import LADDER, POINT_B, SMALL_LADDER, STAR, assert_agrees, clustered, optimize, sample
+
+
+def chosen(bases, sampler="plain"):
+    (finding,) = (row for row in bases.findings if row["chosen"] and row["sampler"] == sampler)
+    return finding
+
+
+@pytest.mark.parametrize(
+    ("model", "cluster"),
+    [({"lattice": "fully-frustrated-ladder", "size": [6]}, "dimer"), ({"lattice": "square", "size": [4, 4]}, "site")],
+)
+def test_the_papers_search_cures_what_can_be_cured(tmp_path, model, cluster):
+    basis, run = {"search": "paper", "cluster": cluster, "starts": 12}, {"temperatures": [0.5], "sampler": "plain"}
+    finding = chosen(optimize(tmp_path, model, basis, **run))
+    assert finding["starts"] > 0
+    assert finding["non_stoquasticity"] < 1e-10
+    assert sample(tmp_path, model, basis, sweeps=5000, **run)[0]["sign"]["mean"] == pytest.approx(1, abs=1e-12)
+
+
+def test_the_papers_search_on_the_triangular_ladder(tmp_path):
+    basis = {"search": "paper", "cluster": "dimer", "starts": 50}
+    (point,) = sample(tmp_path, LADDER, basis, temperatures=[1.2], sampler="plain", sweeps=400_000)
+    assert_agrees(point["sign"], 0.8842, 0.002, 0.0009)
+
+
+@pytest.mark.parametrize(
+    ("model", "temperature", "cluster", "sign", "energy"),
+    [
+        (LADDER, 0.5, "dimer", (0.2078, 0.0013), (-0.3860, 0.0004)),
+        (POINT_B, 0.3, "dimer", (0.557, 0.002), (-0.2799, 0.0002)),
+        (STAR, 0.3, "trimer", (0.623, 0.002), (-0.25236, 0.00016)),
+    ],
+)
+def test_the_default_search_finds_the_best_known_basis(tmp_path, model, temperature, cluster, sign, energy):
+    (point,) = sample(tmp_path, model, temperatures=[temperature], sampler="plain", sweeps=300_000)
+    assert point["basis"] == f"optimized {cluster}"
+    assert_agrees(point["sign"], sign[0], 0.004, sign[1])
+    assert_agrees(point["energy"], energy[0], 0.002, energy[1])
+
+
+def test_the_traced_sampler_gets_its_own_basis_and_the_cold_points(tmp_path):
+    bases = optimize(tmp_path, LADDER, temperatures=[0.35])
+    assert chosen(bases)["unsigned_eigenvalue"] < chosen(bases, "traced")["unsigned_eigenvalue"] - 0.05
+    points = sample(tmp_path, LADDER, temperatures=[3, 0.35], sweeps=2000)
+    assert [point["sampler"] for point in points] == ["plain", "traced"]
+
+
+def test_a_known_basis_is_named_and_the_cheapest_clustering_wins(tmp_path):
+    finding = chosen(optimize(tmp_path, {"lattice": "square", "size": [40, 40]}, temperatures=[0.2]))
+    assert (finding["cluster"], finding["known_as"], finding["sign"]["mean"]) == ("site", "computational", 1)
+
+
+def test_a_basis_file_serves_other_sizes_and_temperatures(tmp_path):
+    optimize(tmp_path / "small", SMALL_LADDER, {"cluster": "dimer"}, temperatures=[0.5], sampler="plain")
+    basis = {"file": str(tmp_path / "small/basis.h5")}
+    (point,) = sample(tmp_path / "large", LADDER, basis, temperatures=[1.2], sampler="plain", sweeps=200_000)
+    assert_agrees(point["sign"], 0.8842, 0.003, 0.0009)
+    (odd,) = sample(tmp_path / "odd", {**LADDER, "size": [11]}, basis, temperatures=[1.2], sweeps=200_000)
+    assert_agrees(odd["energy"], -0.2457, 0.003, 0.0003)
+
+
+def test_the_sampled_gradient_is_that_of_ln_z():
+    model = clustered({**SMALL_LADDER, "size": [3]}, "dimer")
+    generator = np.random.default_rng(1)
+    model = rotate(model, haar_unitaries(dimensions_of(model), generator))
+    gradients = unsigned_gradient(Ensemble(model, choose_method(model, "plain"), 1.0), seed_sequence(1), 200_000)
+    steps = [1e-6 * np.abs(bond.matrix) * np.add.outer(*[generator.random(16)] * 2) for bond in model.types]
+    moved = [replace(bond, matrix=unsigned(bond.matrix) + step) for bond, step in zip(model.types, steps, strict=True)]
+    before, after = (log_partition(unsigned_levels(replace(model, types=types)), 1.0) for types in (model.types, moved))
+    assert sum(map(np.vdot, gradients, steps)) == pytest.approx(after - before, rel=0.01)
+
+
+def test_polishing_lowers_ln_z():
+    model = clustered(SMALL_LADDER, "dimer")
+    start = haar_unitaries(dimensions_of(model), np.random.default_rng(1))
+    polished = from_row(polish_step(model, start, 0.5, seed_sequence(1), 0.01), dimensions_of(model))
+    before, after = (log_partition(unsigned_levels(rotate(model, rotations)), 0.5) for rotations in (start, polished))
+    assert after < before - 0.5
