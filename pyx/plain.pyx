@@ -186,12 +186,16 @@ cdef class PlainChain:
         return 0
 
     def thermalize(self, int64_t done, int64_t sweeps, int64_t total):
-        """Run `sweeps` more of `total` thermalization sweeps. The first third cools the chain down."""
+        """Run `sweeps` more of `total` thermalization sweeps.
+
+        The first half cools the chain down. It lingers where it is warm, since defects that freeze in stay for long.
+        """
         cdef int64_t index
-        cdef double fading = min(0.5, 10.0 / total)
+        cdef double fading = min(0.5, 10.0 / total), progress
         with nogil:
             for index in range(done, done + sweeps):
-                self.sweep(self.beta * min(1.0, 3.0 * (index + 1) / total), fading)
+                progress = min(1.0, 2.0 * (index + 1) / total)
+                self.sweep(self.beta * progress * progress, fading)
 
     def measure(self, int64_t sweeps, double[::1] sums):
         """Run `sweeps` sweeps, and add each one's sample to `sums`, in the order of COLUMNS."""

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from signopt._analysis.correlation import autocorrelation_time, independent_bins, is_resolved
 from signopt._analysis.estimators import sign
 from signopt._analysis.jackknife import Estimator, Pool
@@ -16,19 +18,34 @@ def estimate(mean: float | None = None, error: float | None = None) -> dict[str,
     return {name: None if part is None or not math.isfinite(part) else float(part) for name, part in parts.items()}
 
 
-def analyse(chains: Sequence[Bins], observables: dict[str, Estimator], thermalization: int) -> dict[str, Any]:
+def analyse(
+    chains: Sequence[Bins], observables: dict[str, Estimator], thermalization: int, sign_free: bool = False
+) -> dict[str, Any]:
     """Where the sign is not resolved, a ratio with it means nothing, and the observables are left empty."""
-    results: dict[str, Any] = {
-        "reliable": False,
-        "warnings": ["no sweep has been measured yet: run the job again"],
-    }
+    results: dict[str, Any] = {"reliable": False, "warnings": ["no sweep has been measured yet: run the job again"]}
     results |= {"autocorrelation_time": None} | {name: estimate() for name in ["sign", *observables]}
     if not (measured := [bins for bins in chains if bins.sweeps]):
         return results
     finest = Pool.of(measured)
     pool = independent_bins(finest)
-    known = {"sign": sign} | (observables if is_resolved(pool) else {})
-    results |= {name: estimate(pool.value(function), pool.error(function)) for name, function in known.items()}
-    warnings = warnings_for(finest, pool, observables, thermalization)
     time = autocorrelation_time(pool) if len(pool) > 1 else None
+    # Negative signs may be too rare to have come up yet: the error is at least what one spell of them would make.
+    least_error = 0 if sign_free or time is None else 4 * time / pool.sweeps
+    results["sign"] = estimate(pool.value(sign), np.maximum(pool.error(sign), least_error))
+    if is_resolved(pool):
+        results |= {name: estimate(pool.value(f), ratio_error(pool, f)) for name, f in observables.items()}
+    warnings = warnings_for(finest, pool, observables, thermalization)
     return results | {"reliable": not warnings, "warnings": warnings, "autocorrelation_time": time}
+
+
+def ratio_error(pool: Pool, estimator: Estimator) -> float:
+    """The jackknife error, widened so that three errors span Fieller's 3 sigma interval for a ratio.
+
+    A ratio with a noisy sign has a long tail, which the jackknife alone would miss. The widening vanishes as
+    the sign's relative error does.
+    """
+    own, signs = pool.residuals(estimator), pool.residuals(sign)
+    correlation = abs(own @ signs) / (np.linalg.norm(own) * np.linalg.norm(signs) or 1)
+    noise = 3 * pool.error(sign) / pool.value(sign)
+    skew = correlation * noise
+    return pool.error(estimator) * (skew + math.sqrt(skew**2 + 1 - noise**2)) / (1 - noise**2)

@@ -21,7 +21,7 @@ def propose_clusterings(model: SpinModel) -> dict[str, Clustering]:
         # Strong triangles would hide a matching of the bonds that join them, as on the star lattice.
         inside = {pair for cluster in proposals["trimer"] for pair in itertools.combinations(sorted(cluster), 2)}
         between = _pack(graph, [[pair for pair in pairs if pair not in inside]])
-        if len(between) < len(proposals["dimer"]):
+        if len(between) <= len(proposals["dimer"]) and between != proposals["dimer"]:
             proposals["outer-dimer"] = between
     return proposals
 

@@ -14,7 +14,7 @@ from signopt._errors import InputError
 from signopt._parallel.farm import Task
 from signopt._run.session import Session
 from signopt._sampling.chain import seed_sequence, short_run
-from signopt._sampling.ensemble import Ensemble, Method, choose_method
+from signopt._sampling.ensemble import Ensemble, Method, choose_method, is_sign_free
 from signopt._storage.documents import read_with_fallback, write_twice
 
 CONTENT = "plan"
@@ -65,8 +65,7 @@ class _Planner:
         plain, traced = ("plain", "plain"), ("traced", "traced")
         if sampler != "auto":
             return dict.fromkeys(temperatures, plain if sampler == "plain" else ("traced", sampler))
-        phases = [np.angle(bond.matrix - np.diag(bond.matrix.diagonal())) for bond in self._models["plain"].types]
-        if not any(phase.any() for phase in phases) or self.method(*plain).shift == 0:
+        if not temperatures or is_sign_free(self._models["plain"]):
             return dict.fromkeys(temperatures, plain)
 
         trials = self._pilots([(temperature, plain) for temperature in temperatures])

@@ -14,6 +14,7 @@ from signopt._run.plans import Plan
 from signopt._run.session import Session
 from signopt._run.turns import Progress
 from signopt._sampling.bins import Bins
+from signopt._sampling.ensemble import is_sign_free
 from signopt._storage.atomic import write_atomically
 from signopt._storage.documents import FORMAT, Tree, encode
 
@@ -40,7 +41,8 @@ def point_results(session: Session, plan: Plan, chains: Sequence[Progress]) -> d
         "cpu_seconds": sum(chain.cpu_seconds for chain in chains),
     }
     observables = thermodynamics(plan.temperature, len(session.model.spins))
-    results = analyse([chain.bins for chain in chains], observables, min(chain.thermalization for chain in chains))
+    thermalization = min(chain.thermalization for chain in chains)
+    results = analyse([chain.bins for chain in chains], observables, thermalization, is_sign_free(plan.ensemble.model))
     return point_heading(session, plan.temperature, plan.basis.label, plan.ensemble.method.sampler) | counts | results
 
 

@@ -13,6 +13,7 @@ from signopt._run.results import point_results, write_results
 from signopt._run.session import Session
 from signopt._run.turns import ChainOrder, Progress, take_turn
 from signopt._sampling.bins import Bins
+from signopt._sampling.ensemble import Ensemble
 
 # A first guess at the nanoseconds for each operator, until a chain has counted its own work.
 WORK_PER_OPERATOR = {"plain": 50, "traced-estimator": 120, "traced": 250}
@@ -20,8 +21,10 @@ SHORTEST_BALANCING_TURN = 1.0  # seconds
 RESULTS_SECONDS = 60
 
 
-def default_thermalization(sweeps: int) -> int:
-    return min(max(sweeps // 10, 2000), 200_000)
+def default_thermalization(ensemble: Ensemble, sweeps: int) -> int:
+    """A tenth of a chain's sweeps, within bounds. The lower one grows as 1 / T, so that cooling stays slow."""
+    fewest = max(2000, round(300 * ensemble.expected_operators / ensemble.model.spin_count))
+    return min(max(sweeps // 10, fewest), 200_000)
 
 
 @dataclass(eq=False)
@@ -63,7 +66,7 @@ class _Chains(TaskQueue):
     def _slot(self, plan: Plan, number: int) -> _Slot:
         run = self._session.job.run
         share, rest = divmod(run.sweeps, run.chains or 1)
-        thermalization = run.thermalization or default_thermalization(share)
+        thermalization = run.thermalization or default_thermalization(plan.ensemble, share)
         path = self._session.folder.chain_file(plan.temperature, number)
         order = ChainOrder(plan, number, path, run.seed, share + (number < rest), thermalization)
         snapshot = order.read(self._session.screen.warn)

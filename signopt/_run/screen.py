@@ -64,7 +64,8 @@ class _Bar:
     def draw(self, end: str) -> None:
         self._drawn, self._drawn_share = time.monotonic(), self._share()
         elapsed, filled = self._drawn - self._started, int(BAR_WIDTH * self._share())
-        line = f"{self._label} [{'#' * filled:.<{BAR_WIDTH}}] {int(100 * self._share()):3}%  {timedelta(seconds=round(elapsed))}"
+        bar = f"[{'#' * filled:.<{BAR_WIDTH}}] {int(100 * self._share()):3}%"
+        line = f"{self._label} {bar}  {timedelta(seconds=round(elapsed))}"
         if self._first < self._done and self._share() < 1:
             left = elapsed * (self._total - self._done) / (self._done - self._first)
             line += f", {timedelta(seconds=round(min(left, 1e10)))} left"

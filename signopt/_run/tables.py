@@ -22,7 +22,7 @@ def with_error(value: dict[str, Any]) -> str:
     if error is None:
         return f"{mean:.4g}(?)"
     if error < 1e-11:
-        return f"{mean:.10g}"
+        return f"{round(mean, 12) + 0.0:.10g}"
     digits = max(0, 1 - math.floor(math.log10(error)))
     return f"{mean:.{digits}f}({error * 10**digits:.0f})" if error < 1 else f"{mean:.{digits}f}({error:.{digits}f})"
 

@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from signopt._basis.canonical import rephase
+from signopt._basis.rotation import identities, rotate
 from signopt._kernels.loops import LoopChain
 from signopt._kernels.plain import COLUMNS, PlainChain
 from signopt._kernels.traced import TracedChain
@@ -30,6 +32,13 @@ class Method:
     worm_steps: float
     traced: tuple[tuple[int, ...], ...] = ()  # one set of clusters for the sampler, several for the estimator
     floor: float = TRACE_FLOOR
+
+
+def is_sign_free(model: ClusterModel) -> bool:
+    """Whether the weights are certainly positive: phases for the states can make every element so."""
+    rephased = rotate(model, rephase(model.types, identities(model)))
+    uppers = [np.triu(bond.matrix, 1) for bond in rephased.types]
+    return all(np.allclose(upper, np.abs(upper), rtol=1e-12, atol=0) for upper in uppers)
 
 
 def choose_method(model: ClusterModel, sampler: str, shift: float | None = None, traced_set: int = 0) -> Method:

@@ -33,8 +33,12 @@ def analysed(*chains, thermalization=1000):
 
 @pytest.mark.parametrize("time", [0.5, 10])
 def test_errors_and_autocorrelation_times(time):
-    points = [analysed(bins_from(noise(seed, 40_000, time)), bins_from(noise(seed + 99, 10_000, time))) for seed in range(40)]
-    assert np.mean([point["energy"]["error"] for point in points]) == pytest.approx(np.sqrt(2 * time / 50_000), rel=0.06)
+    points = [
+        analysed(bins_from(noise(seed, 40_000, time)), bins_from(noise(seed + 99, 10_000, time))) for seed in range(40)
+    ]
+    assert np.mean([point["energy"]["error"] for point in points]) == pytest.approx(
+        np.sqrt(2 * time / 50_000), rel=0.06
+    )
     assert np.mean([point["autocorrelation_time"] for point in points]) == pytest.approx(time, rel=0.12)
     assert all(point["reliable"] for point in points)
 
@@ -82,7 +86,31 @@ def test_no_energy_is_given_without_a_sign():
 
 @pytest.mark.parametrize(
     ("mean", "error", "text"),
-    [(-0.252361, 0.000163, "-0.25236(16)"), (12.34, 2.5, "12.3(2.5)"), (0.5, 0.0999, "0.500(100)"), (1.0, 0.0, "1"), (None, None, "-")],
+    [
+        (-0.252361, 0.000163, "-0.25236(16)"),
+        (12.34, 2.5, "12.3(2.5)"),
+        (0.5, 0.0999, "0.500(100)"),
+        (1.0, 0.0, "1"),
+        (None, None, "-"),
+    ],
 )
 def test_errors_are_printed_in_the_last_digits(mean, error, text):
     assert with_error({"mean": mean, "error": error}) == text
+
+
+def test_a_sign_that_never_changed_is_exact_only_if_the_model_is_free_of_signs():
+    chains, observables = [bins_from(noise(1, 20_000))], thermodynamics(1, 1)
+    assert analyse(chains, observables, 1000)["sign"]["error"] > 2 / 20_000 * 0.99
+    assert analyse(chains, observables, 1000, sign_free=True)["sign"] == {"mean": 1, "error": 0}
+
+
+def test_points_that_barely_resolve_their_sign_are_not_far_off():
+    """The negative sweeps have a lower energy, as in a real run, and the physical one is 0."""
+    pulls = []
+    for seed in range(600):
+        s = np.where(np.random.default_rng([seed, 1]).random(2500) < 0.54, 1.0, -1.0)
+        energy = analysed(bins_from(noise(seed, 2500) - 3 + 0.24 * s, s, count=100))["energy"]
+        if energy["mean"] is not None:
+            pulls.append(energy["mean"] / energy["error"])
+    assert len(pulls) > 50
+    assert np.abs(pulls).max() < 4

@@ -10,11 +10,11 @@ from signopt._job.hamiltonian import build_model
 from signopt._job.schema import ModelSection
 from signopt._model.clusters import cluster_model
 from signopt._model.eigenbasis import eigenbasis
+from signopt._model.lattices import LATTICES
 from signopt._model.operators import embed, exchange, spin_matrices, total_spin
 from signopt._model.proposals import propose_clusterings
 from signopt._model.spin_model import SpinModel, Term
 from signopt._model.unit_cell import Lattice
-from signopt._model.lattices import LATTICES
 from tests.helpers import POINT_B, STAR, clustered
 
 
@@ -44,7 +44,9 @@ def test_bond_matrices_in_any_basis_sum_to_the_hamiltonian(case):
     assert levels == pytest.approx(np.linalg.eigvalsh(hamiltonian_of(model).toarray()), abs=1e-10)
 
 
-@pytest.mark.parametrize(("model", "cluster", "kinds", "types"), [(STAR, "trimer", 2, 3), (STAR, "dimer", 1, 2), (POINT_B, "dimer", 1, 2)])
+@pytest.mark.parametrize(
+    ("model", "cluster", "kinds", "types"), [(STAR, "trimer", 2, 3), (STAR, "dimer", 1, 2), (POINT_B, "dimer", 1, 2)]
+)
 def test_symmetric_clusters_share_their_bond_types(model, cluster, kinds, types):
     bonded = clustered(model, cluster)
     assert (len(bonded.kinds), len(bonded.types)) == (kinds, types)

@@ -47,7 +47,9 @@ def test_clusters_cover_the_lattice_with_their_own_coupling(case):
         clusters = lattice.clustering(name)
         assert sorted(itertools.chain(*clusters)) == list(range(lattice.spin_count))
         assert set(map(len, clusters)) == {size}
-        assert {couplings[frozenset(pair)] for cluster in clusters for pair in itertools.combinations(cluster, 2)} == {coupling}
+        assert {couplings[frozenset(pair)] for cluster in clusters for pair in itertools.combinations(cluster, 2)} == {
+            coupling
+        }
 
 
 @pytest.mark.parametrize("name", ["maple-leaf", "star", "triangular-ladder"])

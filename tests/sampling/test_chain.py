@@ -9,6 +9,7 @@ from signopt._basis.haar import haar_unitaries
 from signopt._basis.rotation import rotate
 from signopt._errors import InputError
 from signopt._kernels.traced import TracedChain
+from signopt._run.sampling_stage import default_thermalization
 from signopt._sampling.bins import MOST_BINS
 from signopt._sampling.chain import Chain, seed_sequence
 from signopt._sampling.ensemble import Ensemble, choose_method
@@ -53,15 +54,19 @@ def test_a_snapshot_of_another_model_is_refused():
 
 
 def test_streams_differ_between_seeds_points_and_chains():
-    places = [(seed, temperature, chain) for seed in range(12) for temperature in (0.1, 0.11, 1.0) for chain in range(12)]
+    places = [
+        (seed, temperature, chain) for seed in range(12) for temperature in (0.1, 0.11, 1.0) for chain in range(12)
+    ]
     assert len({tuple(seed_sequence(*place).generate_state(2)) for place in places}) == len(places)
 
 
-def test_worms_end_deep_in_the_dimer_phase():
+def test_deep_in_the_dimer_phase_worms_end_and_no_triplet_freezes_in():
     model = {"lattice": "maple-leaf", "size": [3, 3], "couplings": {"theta": 0.5, "phi": np.pi / 4}}
-    chain = Chain(ensemble_of(model, "dimer", "plain", 0.02), seed_sequence(1), 1000)
-    chain.run(1000)
-    assert chain.bins.total("s_e") / chain.bins.total("s") / 54 == pytest.approx(-0.375 * np.cos(0.5), abs=1e-9)
+    ensemble = ensemble_of(model, "dimer", "plain", 0.02)
+    for seed in range(4):
+        chain = Chain(ensemble, seed_sequence(seed), default_thermalization(ensemble, 100))
+        chain.run(100)
+        assert chain.bins.total("s_e") / 100 / 54 == pytest.approx(-0.375 * np.cos(0.5), abs=1e-9)
 
 
 def test_the_plain_sampler_needs_at_most_64_bytes_an_operator():
@@ -87,7 +92,9 @@ def test_every_instruction_set_rounds_alike(cluster, is_random):
     tables, (traced,), sums = ensemble.tables(), ensemble.method.traced, []
     start = Chain(replace(ensemble, temperature=1), seed_sequence(1), 100).kernel.snapshot()
     for lanes in (2, 4, 8):
-        kernel = TracedChain(tables, 2, 2, block_tables(tables, traced), traced_ends(ensemble.model, traced), 1e-3, lanes)
+        kernel = TracedChain(
+            tables, 2, 2, block_tables(tables, traced), traced_ends(ensemble.model, traced), 1e-3, lanes
+        )
         kernel.restore(*start)
         sums.append(np.zeros(len(ensemble.columns)))
         kernel.measure(200, sums[-1])

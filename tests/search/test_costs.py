@@ -31,7 +31,9 @@ def test_the_fused_kernel_agrees_with_autograd(model, cluster, cost):
 def test_givens_rotations_follow_the_papers_appendix():
     parameters = np.random.default_rng(1).uniform(-3, 3, 16)
     expected = np.diag(np.exp(1j * parameters[12:]))
-    for pair, theta, phi in zip([(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3)], parameters[:6], parameters[6:12], strict=True):
+    for pair, theta, phi in zip(
+        [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3)], parameters[:6], parameters[6:12], strict=True
+    ):
         rotation = np.eye(4, dtype=complex)
         turn = [[np.cos(theta), np.sin(theta)], [-np.sin(theta), np.cos(theta)]]
         rotation[np.ix_(pair, pair)] = np.diag(np.exp([1j * phi, -1j * phi])) @ turn
@@ -42,7 +44,9 @@ def test_givens_rotations_follow_the_papers_appendix():
 @pytest.mark.parametrize("dimension", [2, 4, 8])
 def test_the_papers_starts_have_the_moments_of_the_haar_measure(dimension):
     generator = np.random.default_rng(1)
-    unitaries = paper_chart(torch.tensor(np.array([haar_parameters(dimension, generator) for _ in range(4000)]))).numpy()
+    unitaries = paper_chart(
+        torch.tensor(np.array([haar_parameters(dimension, generator) for _ in range(4000)]))
+    ).numpy()
     moments = [
         (np.abs(unitaries) ** 2, 1 / dimension),
         (np.abs(unitaries) ** 4, 2 / (dimension * (dimension + 1))),

@@ -47,7 +47,7 @@ def test_the_papers_search_on_the_triangular_ladder(tmp_path):
     ],
 )
 def test_the_default_search_finds_the_best_known_basis(tmp_path, model, temperature, cluster, sign, energy):
-    (point,) = sample(tmp_path, model, temperatures=[temperature], sampler="plain", sweeps=300_000)
+    (point,) = sample(tmp_path, model, temperatures=[temperature], sampler="plain", sweeps=500_000)
     assert point["basis"] == f"optimized {cluster}"
     assert_agrees(point["sign"], sign[0], 0.004, sign[1])
     assert_agrees(point["energy"], energy[0], 0.002, energy[1])

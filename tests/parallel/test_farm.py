@@ -1,0 +1,74 @@
+"""Run by scripts/test under mpirun."""
+
+import os
+import time
+
+import pytest
+
+from signopt._errors import Stopped
+from signopt._parallel.farm import Task, TaskQueue, lead, pulse
+from signopt._parallel.ranks import world
+from signopt._parallel.stopping import StopWatch
+
+pytestmark = pytest.mark.mpi(min_size=3)
+
+
+class Listed(TaskQueue):
+    def __init__(self, tasks, needs_torch=False):
+        self.tasks, self.results, self.needs_torch = list(tasks), [], needs_torch
+
+    def take(self):
+        return self.tasks.pop() if self.tasks else None
+
+    def finished(self, task, result):
+        self.results.append(result)
+
+
+def work(size, failing_rank=None):
+    """Waits for a stop if a rank is to fail."""
+    rank = world().Get_rank()
+    if rank == failing_rank:
+        raise ZeroDivisionError("on purpose")
+    for _ in range(5 if failing_rank is None else 3000):
+        if pulse(1):
+            break
+        time.sleep(0.01)
+    return rank, bytes(size)
+
+
+def farmed(queue, watch=None):
+    def program(farm):
+        farm.work_off(queue)
+        return queue.results
+
+    return lead(world(), watch or StopWatch(), program)
+
+
+def test_every_task_is_done_once_and_every_rank_works():
+    results, error = farmed(Listed(Task(work, (100_000 * size,)) for size in range(20)))
+    assert error is None
+    assert sorted(len(data) for _, data in results) == [100_000 * size for size in range(20)]
+    assert {rank for rank, _ in results} == set(range(world().Get_size()))
+
+
+def test_no_more_ranks_than_cores_take_pytorch_tasks(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0, 1}, raising=False)
+    results, _ = farmed(Listed([Task(work, (0,)) for _ in range(12)], needs_torch=True))
+    assert {rank for rank, _ in results} == {0, 1}
+
+
+@pytest.mark.parametrize("failing_rank", [0, 2])
+def test_an_exception_on_one_rank_reaches_all_and_the_others_finish_their_tasks(failing_rank):
+    queue = Listed(Task(work, (0, failing_rank)) for _ in range(9))
+    _, error = farmed(queue)
+    assert "on purpose" in str(error)
+    assert len(queue.results) == (0 if world().Get_rank() else world().Get_size() - 1)
+
+
+def test_a_stop_on_one_rank_stops_all():
+    watch = StopWatch()
+    if world().Get_rank() == 1:
+        watch.stop("a test")
+    _, error = farmed(Listed(Task(work, (0, -1)) for _ in range(9)), watch)
+    assert isinstance(error, Stopped)
+    assert str(error) == "a test"

@@ -1,0 +1,36 @@
+"""Claims from another host. Those from this one are tested with real jobs, in tests/run."""
+
+import threading
+
+import pytest
+
+from signopt._errors import InputError
+from signopt._storage import lock
+
+
+@pytest.fixture(autouse=True)
+def _other_hosts(monkeypatch):
+    hosts = iter(range(10**6))
+    monkeypatch.setattr(lock, "_host", lambda: f"node{next(hosts)}")
+    monkeypatch.setattr(lock, "BEAT_SECONDS", 0.05)
+
+
+def test_a_claim_that_keeps_changing_is_alive(tmp_path):
+    with lock.locked(tmp_path, print), pytest.raises(InputError, match="in use by another job"):
+        lock.locked(tmp_path, print).__enter__()
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("text", [lock._claim(7), "", "[1]"], ids=["whole", "empty", "garbled"])
+def test_a_silent_claim_is_taken_over(tmp_path, monkeypatch, text):
+    monkeypatch.setattr(lock, "SILENCE_SECONDS", 0.2)
+    (tmp_path / ".lock.4").write_text(text.replace('"host": "', '"host": "other'))
+    with lock.locked(tmp_path, print):
+        assert [path.name for path in tmp_path.iterdir()] == [".lock.5"]
+
+
+def test_a_job_notices_that_it_was_taken_for_dead(tmp_path):
+    lost = threading.Event()
+    with lock.locked(tmp_path, lost.set):
+        (tmp_path / ".lock.1").unlink()
+        assert lost.wait(30)
