@@ -43,7 +43,7 @@ def _checkpoint_times(out: Path) -> set[float]:
 
 def run_with_kills(job: Path, out: Path, kills: int, chance: random.Random, longest_life: float) -> list[str]:
     """Each launch lives until its first checkpoint, and a random while longer. Returns where the kills fell."""
-    moments = []
+    moments: list[str] = []
     for _ in range(kills):
         before, process = (
             _checkpoint_times(out),

@@ -76,7 +76,8 @@ def world() -> Any:
         if variable and int(os.environ[variable]) > 1:
             raise InputError(
                 f"the launcher started {os.environ[variable]} copies ({variable}), but each is alone: {library}. "
-                "Use the mpirun of the MPI library that mpi4py loads, or srun with its --mpi option"
+                "Use the mpirun of the MPI library that mpi4py loads, or srun with its --mpi option. "
+                f"To run one process alone, unset {variable}"
             )
     return communicator
 
