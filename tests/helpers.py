@@ -15,7 +15,7 @@ from signopt._exact.job import diagonalize_job
 from signopt._job.clusterings import clusterings_for
 from signopt._job.hamiltonian import build_model
 from signopt._job.loading import check_job
-from signopt._job.schema import ModelSection
+from signopt._job.model_schema import ModelSection
 from signopt._model.clusters import cluster_model
 from signopt._parallel.farm import lead
 from signopt._parallel.stopping import StopWatch

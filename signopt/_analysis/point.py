@@ -12,6 +12,8 @@ from signopt._analysis.jackknife import Estimator, Pool
 from signopt._analysis.reliability import warnings_for
 from signopt._sampling.bins import Bins
 
+FIELLER_SIGMAS = 3.5
+
 
 def estimate(mean: float | None = None, error: float | None = None) -> dict[str, float | None]:
     parts = {"mean": mean, "error": error}
@@ -39,13 +41,14 @@ def analyse(
 
 
 def ratio_error(pool: Pool, estimator: Estimator) -> float:
-    """The jackknife error, widened so that three errors span Fieller's 3 sigma interval for a ratio.
+    """The jackknife error, widened if need be so that four errors span Fieller's 3.5 sigma interval for a ratio.
 
-    A ratio with a noisy sign has a long tail, which the jackknife alone would miss. The widening vanishes as
-    the sign's relative error does.
+    A ratio with a noisy sign has a long tail, which the jackknife alone would miss. A sign known to 3.5% or
+    better widens nothing.
     """
     own, signs = pool.residuals(estimator), pool.residuals(sign)
     correlation = abs(own @ signs) / (np.linalg.norm(own) * np.linalg.norm(signs) or 1)
-    noise = 3 * pool.error(sign) / pool.value(sign)
+    noise = FIELLER_SIGMAS * pool.error(sign) / pool.value(sign)
     skew = correlation * noise
-    return pool.error(estimator) * (skew + math.sqrt(skew**2 + 1 - noise**2)) / (1 - noise**2)
+    far_end = FIELLER_SIGMAS * (skew + math.sqrt(skew**2 + 1 - noise**2)) / (1 - noise**2)
+    return pool.error(estimator) * max(1, far_end / 4)

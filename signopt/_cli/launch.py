@@ -64,7 +64,7 @@ def _perform(command: str, options: argparse.Namespace, farm: Farm) -> None:
     from signopt._run.screen import Screen
 
     path = options.job or BUILT_IN_JOB
-    job = load_job(path, options.set)
+    job = load_job(path, options.set, Screen().warn)
     out = options.out or Path("results", path.stem + ("" if command in ("run", "optimize") else f"-{command}"))
     if getattr(options, "dry_run", False):
         from signopt._run.dry_run import dry_run

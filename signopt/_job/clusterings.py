@@ -37,9 +37,12 @@ def _dimension(model: SpinModel, clusters: Clustering) -> int:
 
 
 def _listed(clusters: list[list[int]], spin_count: int) -> Clustering:
-    for site, count in Counter(site for cluster in clusters for site in cluster).items():
+    counts = Counter(site for cluster in clusters for site in cluster)
+    for site, count in counts.items():
         if site >= spin_count:
             raise InputError(f"basis.cluster: there is no spin {site}; they run from 0 to {spin_count - 1}")
         if count > 1:
             raise InputError(f"basis.cluster: spin {site} is listed twice")
-    return with_single_spins(tuple(map(tuple, clusters)), spin_count)
+    if missing := set(range(spin_count)) - set(counts):
+        raise InputError(f"basis.cluster: spin {min(missing)} is in no cluster; list it alone if it is one of its own")
+    return tuple(map(tuple, clusters))

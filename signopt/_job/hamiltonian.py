@@ -1,79 +1,125 @@
 """The spin model that a job's [model] section describes."""
 
-import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
+import numpy as np
+
 from signopt._errors import InputError
-from signopt._job.schema import ModelSection
-from signopt._job.text import suggest
-from signopt._model.lattices import LATTICES, maple_leaf_couplings
-from signopt._model.operators import exchange, spin_matrices
-from signopt._model.spin_model import SpinModel, Term
-from signopt._model.unit_cell import Lattice, UnitCell
+from signopt._job.couplings import by_known_name, couplings_of
+from signopt._job.geometry import MOST_SPINS, finite_lattice
+from signopt._job.model_schema import BOND_TYPES, ModelSection, TermSection
+from signopt._model.operators import dimension_of, exchange, spin_matrices
+from signopt._model.spin_model import Cluster, SpinModel, Term
 
-MOST_SPINS = 1_000_000
+ENERGY_SCALES = (1e-6, 1e9)  # the search's and the tables' tolerances assume couplings of a usual size
 
-
-def unit_cell(section: ModelSection) -> UnitCell:
-    if section.lattice not in LATTICES:
-        raise InputError(
-            f"model.lattice: unknown lattice {section.lattice!r}; {suggest(str(section.lattice), LATTICES)}"
-        )
-    return LATTICES[section.lattice]
-
-
-def couplings_of(section: ModelSection) -> dict[str, float]:
-    """Every coupling of the lattice by name, with the defaults filled in."""
-    if section.lattice is None:
-        return {}
-    cell, given = unit_cell(section), section.couplings
-    if section.lattice == "maple-leaf" and {"theta", "phi"} & set(given):
-        if set(given) != {"theta", "phi"}:
-            raise InputError("model.couplings: give both theta and phi, or else Jh, Jt and Jd")
-        return maple_leaf_couplings(**given)
-    for name in given:
-        if name not in cell.coupling_names:
-            raise InputError(f"model.couplings.{name}: unknown coupling; {suggest(name, cell.coupling_names)}")
-    return {name: float(given.get(name, cell.default_couplings.get(name, 1))) for name in cell.coupling_names}
+Bond = tuple[int, int, float | str, str]  # two spins, a coupling or its name, and a type
 
 
 def build_model(section: ModelSection) -> SpinModel:
-    if section.bonds is not None:
-        bonds, spin_count, clusterings = section.bonds, _count_listed_spins(section.bonds), {}
-    else:
-        lattice, couplings = _lattice(section), couplings_of(section)
-        bonds = [(first, second, couplings[name]) for name, first, second in lattice.bonds()]
-        if any(first == second and strength for first, second, strength in bonds):
-            raise InputError(f"model.size: {section.size} is so small that a bond joins a spin to itself")
-        spin_count = lattice.spin_count
-        clusterings = {name: lattice.clustering(name) for name in lattice.cell.clusters}
+    model = _lattice_model(section) if section.is_lattice else _listed_model(section)
+    extra = [_own_term(f"model.terms[{number}]", term, model) for number, term in enumerate(section.terms)]
+    if pairs := [term.sites for term in extra if len(term.sites) == 2]:
+        model.bonds["terms"] = pairs
+    model = replace(model, terms=(*model.terms, *(term for term in extra if term.matrix.any())))
+    check_scale(model)
+    return model
 
-    coupling = cache(lambda strength: strength * exchange(section.spin, section.spin))
-    terms = [Term((first, second), coupling(strength)) for first, second, strength in bonds if strength]
-    if section.field:
-        zeeman = -section.field * spin_matrices(section.spin)[2].real
-        terms += [Term((site,), zeeman) for site in range(spin_count)]
-    if not terms:
+
+def check_scale(model: SpinModel) -> None:
+    if not model.terms:
         raise InputError("model: every coupling is zero")
-    return SpinModel((section.spin,) * spin_count, tuple(terms), clusterings)
+    scale = max(np.abs(term.matrix).max() for term, _ in model.distinct_terms())
+    if not ENERGY_SCALES[0] <= scale <= ENERGY_SCALES[1]:
+        raise InputError(f"model: its largest term is {scale:.3g}; choose units in which that is from 1e-6 to 1e9")
 
 
-def _lattice(section: ModelSection) -> Lattice:
-    cell, size = unit_cell(section), section.size or []
-    if math.prod(size) * len(cell.positions) > MOST_SPINS:
-        raise InputError(f"model.size: {size} gives more than {MOST_SPINS} spins")
-    return Lattice(cell, size)
+def _lattice_model(section: ModelSection) -> SpinModel:
+    lattice = finite_lattice(section)
+    bonds = [(first, second, name, "sdots") for name, first, second in lattice.bonds()]
+    sites = len(lattice.cell.positions)
+    return replace(
+        heisenberg_model(section, bonds, [spin % sites for spin in range(lattice.spin_count)], sites),
+        clusterings={name: lattice.clustering(name) for name in lattice.cell.clusters},
+        coordinates=lattice.positions() @ np.linalg.inv(lattice.cell.frame()),
+        lattice=lattice,
+    )
 
 
-def _count_listed_spins(bonds: list[tuple[int, int, float]]) -> int:
-    """A spin that no bond names is refused: it is most often a slip, and would change every result per spin."""
-    for number, (first, second, _) in enumerate(bonds):
+def _listed_model(section: ModelSection) -> SpinModel:
+    """A spin that nothing names is refused: it is most often a slip, and would change every result per spin."""
+    bonds = section.bonds if isinstance(section.bonds, list) else []
+    for number, (first, second, *_) in enumerate(bonds):
         if first == second:
-            raise InputError(f"model.bonds[{number}] joins spin {first} to itself")
-    named = {site for first, second, _ in bonds for site in (first, second)}
+            raise InputError(f"model.bonds[{number}] joins spin {first} to itself, counting both from 0")
+    named = {site for bond in bonds for site in bond[:2]} | {site for term in section.terms for site in term.sites}
     if missing := set(range(len(named))) - named:
         raise InputError(
-            f"model.bonds: no bond names spin {min(missing)}. Spins are numbered from 0; "
-            "give a free spin a bond of strength 0"
+            f"model.bonds: no bond names spin {min(missing)}, counting from 0. Give a free spin a bond of strength 0, "
+            "or set model.first_spin = 1"
         )
-    return len(named)
+    if len(named) > MOST_SPINS:
+        raise InputError(f"model.bonds names more than {MOST_SPINS} spins")
+    positions = section.positions
+    if positions and (len(positions) != len(named) or len(set(map(len, positions))) > 1):
+        raise InputError(f"model.positions: expected {len(named)} positions of equal length, one for each spin")
+    model = heisenberg_model(section, bonds, range(len(named)), len(named))
+    return replace(model, coordinates=np.array(positions) if positions else None)
+
+
+def heisenberg_model(section: ModelSection, bonds: Sequence[Bond], site_of: Sequence[int], sites: int) -> SpinModel:
+    """The section's couplings on a graph. Each spin has the length and single-ion term of one of `sites` sites."""
+    lengths, single_ions = (_for_each_site(section, key, sites) for key in ("spin", "single_ion"))
+    spins, couplings = tuple(lengths[site] for site in site_of), couplings_of(section)
+    if isinstance(section.anisotropy, dict):
+        anisotropies, usual = by_known_name("anisotropy", section.anisotropy, list(couplings)), 1.0
+    else:
+        anisotropies, usual = {}, section.anisotropy
+
+    two_site, one_site = cache(exchange), cache(_one_site)
+    terms, kinds = [], defaultdict[str, list[Cluster]](list)
+    for first, second, coupling, bond_type in bonds:
+        name, value = (coupling, couplings[coupling]) if isinstance(coupling, str) else (f"J={coupling:.12g}", coupling)
+        transverse, longitudinal = BOND_TYPES[bond_type]
+        strengths = value * transverse, value * longitudinal * anisotropies.get(name, usual)
+        if any(strengths):
+            if first == second:
+                raise InputError("model.size: the lattice is so small that a bond joins a spin to itself")
+            terms.append(Term((first, second), two_site(spins[first], spins[second], *strengths)))
+            kinds[name].append((first, second))
+    for spin, site in enumerate(site_of):
+        if section.field or single_ions[site]:
+            terms.append(Term((spin,), one_site(spins[spin], section.field, single_ions[site])))
+    return SpinModel(spins, tuple(terms), bonds=dict(kinds))
+
+
+def _one_site(spin: float, field: float, single_ion: float) -> np.ndarray:
+    spin_z = spin_matrices(spin)[2].real
+    return single_ion * spin_z**2 - field * spin_z
+
+
+def _for_each_site(section: ModelSection, key: str, sites: int) -> list[float]:
+    values = getattr(section, key)
+    if not isinstance(values, list):
+        return [values] * sites
+    if len(values) != sites:
+        whole = "site of the unit cell" if section.is_lattice else "spin"
+        raise InputError(f"model.{key}: give one number, or {sites}, one for each {whole}; not {len(values)}")
+    return values
+
+
+def _own_term(key: str, term: TermSection, model: SpinModel) -> Term:
+    sites = tuple(term.sites)
+    if max(sites) >= len(model.spins) or len(set(sites)) < len(sites):
+        raise InputError(f"{key}: its sites must differ, and lie from 0 to {len(model.spins) - 1}; not {term.sites}")
+    size = dimension_of(model.spins_of(sites))
+    parts = [term.real] if term.imag is None else [term.real, term.imag]
+    if any([len(row) for row in part] != [size] * size for part in parts):
+        raise InputError(f"{key}: a matrix on the spins {term.sites} is {size} x {size}")
+    matrix = np.array(term.real) + 1j * np.array(term.imag or 0)
+    if np.abs(matrix - matrix.conj().T).max() > 1e-12 * np.abs(matrix).max():
+        raise InputError(f"{key}: its matrix is not Hermitian")
+    return Term(sites, (matrix + matrix.conj().T) / 2)

@@ -1,33 +1,45 @@
 """From a job file and `--set` overrides to a checked job."""
 
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from signopt._errors import InputError
-from signopt._job.schema import BasisSection, Job, ModelSection, RunSection, Section
-from signopt._job.text import read_toml, suggest
+from signopt._job.bond_files import from_zero, inline_bonds
+from signopt._job.model_schema import CellSection, ModelSection, TermSection
+from signopt._job.schema import BasisSection, Job, NlceSection, RunSection
+from signopt._job.text import read_toml, spelt_as_in, suggest
+from signopt._job.values import Section
 
 BUILT_IN_JOB = Path(__file__).with_name("triangular-ladder.toml")
-SECTIONS: dict[str, type[Section]] = {"model": ModelSection, "basis": BasisSection, "run": RunSection}
-FILE_KEYS = [("basis", "file")]
+SECTIONS: dict[str, type[Section]] = {
+    "model": ModelSection,
+    "basis": BasisSection,
+    "run": RunSection,
+    "nlce": NlceSection,
+}
+FILE_KEYS = [("basis", "file"), ("model", "bonds")]
+UNION_MEMBERS = ("str", "int", "float")
+
+Checked = TypeVar("Checked", bound=Section)
 
 
-def load_job(path: Path, overrides: Sequence[str] = ()) -> Job:
+def load_job(path: Path, overrides: Sequence[str] = (), warn: Callable[[str], None] = print) -> Job:
     tree = read_toml(path)
     for section, key in FILE_KEYS:  # beside the job file if it is there, else from the working directory
-        name = tree[section].get(key) if isinstance(tree.get(section), dict) else None
-        if isinstance(name, str) and (path.parent / name).exists():
-            tree[section][key] = str(path.parent / name)
+        table = tree.get(spelt_as_in(section, tree))
+        name = table.get(key := spelt_as_in(key, table)) if isinstance(table, dict) else None
+        if table and isinstance(name, str) and "\0" not in name and (path.parent / name).exists():
+            table[key] = str(path.parent / name)
     for override in overrides:
         key, equals, text = override.partition("=")
         if not equals:
             raise InputError(f"--set {override}: expected KEY=VALUE, such as run.seed=3")
         set_key(tree, key.strip(), _toml_value(text))
-    return check_job(tree)
+    return check_job(tree, warn)
 
 
 def _toml_value(text: str) -> Any:
@@ -40,19 +52,43 @@ def _toml_value(text: str) -> Any:
 def set_key(tree: dict[str, Any], dotted_key: str, value: Any) -> None:
     *tables, last = dotted_key.split(".")
     for name in tables:
-        tree = tree.setdefault(name, {})
+        tree = tree.setdefault(spelt_as_in(name, tree), {})
         if not isinstance(tree, dict):
             raise InputError(f"cannot set {dotted_key}: {name} is not a table")
-    tree[last] = value
+    tree[spelt_as_in(last, tree)] = value
 
 
-def check_job(tree: dict[str, Any]) -> Job:
+def check_job(tree: dict[str, Any], warn: Callable[[str], None] = print) -> Job:
+    job = _checked(Job, tree)
+    model, first_spin = _with_inline_bonds(job.model, warn)
+    return job.model_copy(update={"model": model, "basis": renumbered(job.basis, first_spin)})
+
+
+def check_model(keys: dict[str, Any], warn: Callable[[str], None]) -> tuple[ModelSection, int]:
+    """The section, and the number that the user's first spin had."""
+    return _with_inline_bonds(_checked(ModelSection, keys, "model"), warn)
+
+
+def renumbered(basis: BasisSection, first_spin: int) -> BasisSection:
+    if not first_spin or isinstance(basis.cluster, str):
+        return basis
+    return basis.model_copy(update={"cluster": [from_zero(sites, "basis.cluster") for sites in basis.cluster]})
+
+
+def _with_inline_bonds(section: ModelSection, warn: Callable[[str], None]) -> tuple[ModelSection, int]:
+    if section.first_spin is None and not isinstance(section.bonds, str):
+        return section, 0
+    keys, first_spin = inline_bonds(section, warn)
+    return _checked(ModelSection, keys, "model"), first_spin
+
+
+def _checked(section: type[Checked], keys: dict[str, Any], *above: str) -> Checked:
     try:
-        return Job.model_validate(tree)
+        return section.model_validate(keys)
     except ValidationError as error:
         # A misspelt key also shows as a missing one; of a union's complaints the deepest is the most useful.
         worst = max(error.errors(), key=lambda fault: (fault["type"] == "extra_forbidden", len(fault["loc"])))
-        raise InputError(_describe(dict(worst))) from None
+        raise InputError(_describe({**worst, "loc": (*above, *worst["loc"])})) from None
 
 
 def _describe(fault: dict[str, Any]) -> str:
@@ -71,11 +107,13 @@ def _describe(fault: dict[str, Any]) -> str:
 
 
 def _is_key(part: str) -> bool:
-    return part not in ("str", "int", "float") and "[" not in part and not part.startswith("constrained-")
+    return part not in UNION_MEMBERS and "[" not in part and not part.startswith("constrained-")
 
 
 def _suggest_key(place: tuple[str, ...]) -> str:
     for name, section in SECTIONS.items():
         if place[-1] in section.model_fields:
             return f"it belongs in [{name}]"
-    return suggest(place[-1], SECTIONS[place[0]].model_fields if len(place) > 1 else Job.model_fields)
+    tables = {**SECTIONS, "cell": CellSection, "terms": TermSection}
+    table = next((tables[name] for name in reversed(place[:-1]) if name in tables), Job)
+    return suggest(place[-1], table.model_fields)

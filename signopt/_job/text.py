@@ -9,6 +9,7 @@ from typing import Any
 
 from signopt._errors import InputError
 
+MOST_MEGABYTES = 100
 # UTF-32 comes first, since its little-endian mark starts like that of UTF-16.
 MARKED_ENCODINGS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
@@ -18,9 +19,12 @@ MARKED_ENCODINGS = {
 
 def read_text(path: Path) -> str:
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(MOST_MEGABYTES * 10**6 + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > MOST_MEGABYTES * 10**6:
+        raise InputError(f"{path} is too large: the limit is {MOST_MEGABYTES} MB")
     encoding = next((name for name, marks in MARKED_ENCODINGS.items() if data.startswith(marks)), "utf-8-sig")
     # A legacy code page can only spoil comments and names: a spoilt number fails to parse.
     text = data.decode(encoding, errors="replace")
@@ -32,7 +36,7 @@ def read_text(path: Path) -> str:
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
 
 
@@ -41,3 +45,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
     by_lower = {name.lower(): name for name in known}
     close = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.7)
     return f"did you mean {by_lower[close[0]]}?" if close else f"choose from {', '.join(by_lower.values())}"
+
+
+def spelt_as_in(word: str, known: Iterable[str]) -> str:
+    """The one known name that differs from `word` in letter case at most, or else `word`."""
+    matches = [name for name in known if name.lower() == word.lower()]
+    return matches[0] if len(matches) == 1 else word

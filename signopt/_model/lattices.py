@@ -1,17 +1,40 @@
 """The built-in lattices. Nearest neighbours are at distance 1."""
 
+import itertools
 import math
+from collections.abc import Iterable, Sequence
 
-from signopt._model.unit_cell import CellBond, Offset, UnitCell
+import numpy as np
 
-ROOT3 = math.sqrt(3)
+from signopt._model.unit_cell import CellBond, Member, Offset, UnitCell
+
+ROOT2, ROOT3 = math.sqrt(2), math.sqrt(3)
 
 
 def bonds(**by_coupling: list[tuple[int, int, Offset]]) -> list[CellBond]:
     return [CellBond(name, *bond) for name, listed in by_coupling.items() for bond in listed]
 
 
-RUNG = {"dimer": [[(0, (0,)), (1, (0,))]]}
+def within_cell(dimensions: int, *groups: Iterable[int]) -> list[list[Member]]:
+    return [[(site, (0,) * dimensions) for site in group] for group in groups]
+
+
+def corner_sharing(vectors: list[list[float]], clusters: dict[str, Sequence[Sequence[Member]]]) -> UnitCell:
+    """Simplices that point up, one in each cell, joined by simplices that point down."""
+    corners = np.eye(len(vectors) + 1, len(vectors), k=-1, dtype=int)
+    pairs = list(itertools.combinations(range(len(corners)), 2))
+    return UnitCell(
+        vectors=vectors,
+        positions=(corners @ vectors / 2).tolist(),
+        bonds=bonds(
+            Jup=[(a, b, (0,) * len(vectors)) for a, b in pairs],
+            Jdown=[(a, b, tuple((corners[a] - corners[b]).tolist())) for a, b in pairs],
+        ),
+        clusters=clusters,
+    )
+
+
+RUNG = {"dimer": within_cell(1, (0, 1))}
 
 LATTICES = {
     "chain": UnitCell(
@@ -19,6 +42,7 @@ LATTICES = {
         positions=[[0]],
         bonds=bonds(J1=[(0, 0, (1,))], J2=[(0, 0, (2,))]),
         clusters={"dimer": [[(0, (0,)), (0, (1,))]]},
+        cluster_periods={"dimer": [(2,)]},
         default_couplings={"J2": 0},
     ),
     "triangular-ladder": UnitCell(
@@ -38,6 +62,7 @@ LATTICES = {
         positions=[[0, 0]],
         bonds=bonds(J1=[(0, 0, (1, 0)), (0, 0, (0, 1))], J2=[(0, 0, (1, 1)), (0, 0, (1, -1))]),
         clusters={"dimer": [[(0, (0, 0)), (0, (1, 0))]]},
+        cluster_periods={"dimer": [(2, 0), (0, 1)]},
         default_couplings={"J2": 0},
     ),
     "maple-leaf": UnitCell(
@@ -68,8 +93,64 @@ LATTICES = {
         ),
         clusters={
             "dimer": [[(0, (0, 0)), (3, (0, 0))], [(1, (0, 0)), (4, (-1, 0))], [(2, (0, 0)), (5, (0, -1))]],
-            "trimer": [[(first + k, (0, 0)) for k in range(3)] for first in (0, 3)],
+            "trimer": within_cell(2, (0, 1, 2), (3, 4, 5)),
         },
+    ),
+    "ladder": UnitCell(
+        vectors=[[1, 0]],
+        positions=[[0, 0], [0, 1]],
+        bonds=bonds(Jr=[(0, 1, (0,))], Jl=[(0, 0, (1,)), (1, 1, (1,))], Jx=[(0, 1, (1,)), (1, 0, (1,))]),
+        clusters={**RUNG},
+        default_couplings={"Jx": 0},
+    ),
+    "triangular": UnitCell(
+        vectors=[[1, 0], [0.5, ROOT3 / 2]],
+        positions=[[0, 0]],
+        bonds=bonds(
+            J1=[(0, 0, (1, 0)), (0, 0, (0, 1)), (0, 0, (-1, 1))],
+            J2=[(0, 0, (1, 1)), (0, 0, (-1, 2)), (0, 0, (-2, 1))],
+        ),
+        clusters={"dimer": [[(0, (0, 0)), (0, (1, 0))]], "trimer": [[(0, (0, 0)), (0, (1, 0)), (0, (0, 1))]]},
+        cluster_periods={"dimer": [(2, 0), (0, 1)], "trimer": [(1, 1), (-1, 2)]},
+        default_couplings={"J2": 0},
+    ),
+    "honeycomb": UnitCell(
+        vectors=[[1.5, ROOT3 / 2], [1.5, -ROOT3 / 2]],
+        positions=[[0, 0], [1, 0]],
+        bonds=bonds(
+            J1=[(0, 1, (0, 0)), (1, 0, (1, 0)), (1, 0, (0, 1))],
+            J2=[(site, site, offset) for site in (0, 1) for offset in [(1, 0), (0, 1), (1, -1)]],
+        ),
+        clusters={"dimer": within_cell(2, (0, 1))},
+        default_couplings={"J2": 0},
+    ),
+    "kagome": corner_sharing([[2, 0], [1, ROOT3]], {"trimer": within_cell(2, range(3))}),
+    "pyrochlore": corner_sharing(
+        [[0, ROOT2, ROOT2], [ROOT2, 0, ROOT2], [ROOT2, ROOT2, 0]],
+        {"dimer": within_cell(3, (0, 1), (2, 3)), "tetrahedron": within_cell(3, range(4))},
+    ),
+    "shastry-sutherland": UnitCell(
+        vectors=[[2, 0], [0, 2]],
+        positions=[[0, 0], [1, 0], [0, 1], [1, 1]],
+        bonds=bonds(
+            J=[
+                *[(0, 1, (0, 0)), (2, 3, (0, 0)), (1, 0, (1, 0)), (3, 2, (1, 0))],
+                *[(0, 2, (0, 0)), (1, 3, (0, 0)), (2, 0, (0, 1)), (3, 1, (0, 1))],
+            ],
+            Jd=[(0, 3, (0, 0)), (1, 2, (1, -1))],
+        ),
+        clusters={"dimer": [[(0, (0, 0)), (3, (0, 0))], [(1, (0, 0)), (2, (1, -1))]]},
+    ),
+    "bilayer": UnitCell(
+        vectors=[[1, 0, 0], [0, 1, 0]],
+        positions=[[0, 0, 0], [0, 0, 1]],
+        bonds=bonds(
+            Jr=[(0, 1, (0, 0))],
+            Jl=[(layer, layer, offset) for layer in (0, 1) for offset in [(1, 0), (0, 1)]],
+            Jx=[(layer, 1 - layer, offset) for layer in (0, 1) for offset in [(1, 0), (0, 1)]],
+        ),
+        clusters={"dimer": within_cell(2, (0, 1))},
+        default_couplings={"Jx": 0},
     ),
 }
 

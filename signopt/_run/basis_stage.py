@@ -10,7 +10,8 @@ from signopt._basis.haar import haar_unitaries
 from signopt._basis.rotation import identities
 from signopt._errors import InputError
 from signopt._job.clusterings import clusterings_for
-from signopt._job.hamiltonian import build_model, unit_cell
+from signopt._job.geometry import unit_cell
+from signopt._job.hamiltonian import build_model
 from signopt._job.schema import Job
 from signopt._model.clusters import cluster_model
 from signopt._model.spin_model import SpinModel
@@ -81,10 +82,12 @@ def _search(session: Session, samplers: Sequence[str]) -> Bases:
 
 
 def _racing_model(job: Job) -> SpinModel | None:
-    """A large lattice has the best basis of a smaller one. Lengths keep their parity, and so the sublattices."""
-    if job.model.size is None or not isinstance(job.basis.cluster, str):
+    """A large lattice has the best basis of a smaller one. Lengths shrink in steps that keep its sublattices."""
+    if job.model.size is None or job.model.terms or not isinstance(job.basis.cluster, str):
         return None
-    size, cell_spins = list(job.model.size), len(unit_cell(job.model).positions)
-    while math.prod(size) * cell_spins > MOST_RACING_SPINS and max(size) >= 5:
-        size[size.index(max(size))] -= 2
+    size, cell = list(job.model.size), unit_cell(job.model)
+    shortest = max(3, 1 + max(abs(step) for bond in cell.bonds for step in bond.offset))
+    step = math.lcm(2, *(cell.periods_of(name).volume for name in cell.clusters))
+    while math.prod(size) * len(cell.positions) > MOST_RACING_SPINS and max(size) - step >= shortest:
+        size[size.index(max(size))] -= step
     return build_model(job.model.model_copy(update={"size": size})) if size != job.model.size else None

@@ -9,7 +9,7 @@ import numpy as np
 from signopt._analysis.estimators import thermodynamics
 from signopt._analysis.jackknife import Pool
 from signopt._analysis.point import analyse
-from signopt._job.hamiltonian import couplings_of
+from signopt._job.couplings import couplings_of
 from signopt._run.plans import Plan
 from signopt._run.session import Session
 from signopt._run.turns import Progress

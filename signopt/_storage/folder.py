@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from signopt._errors import InputError
-from signopt._job.hamiltonian import couplings_of
+from signopt._job.couplings import couplings_of
 from signopt._job.loading import check_job
 from signopt._job.schema import Job
 from signopt._storage.atomic import UNFINISHED
@@ -117,7 +117,7 @@ class Folder:
 
 
 def _fixed_keys(job: Job) -> dict[str, Any]:
-    sections = job.model_dump(exclude_none=True)
+    sections = job.model_dump(exclude_none=True, exclude={"nlce", "scan"})
     del sections["model"]["couplings"]
     sections["model.couplings"] = couplings_of(job.model)
     keys = {f"{name}.{key}": value for name, section in sections.items() for key, value in section.items()}

@@ -36,7 +36,7 @@ def check(job):
         ("model.size=[3,3]", "model.size: this lattice takes 1 number(s), not 2"),
         ("model.size=[1]", "a bond joins a spin to itself"),
         ("model.size=[99999999]", "more than 1000000 spins"),
-        ("model.couplings.j1=2", "model.couplings.j1: unknown coupling; did you mean J1?"),
+        ("model.couplings.J11=2", "model.couplings.J11: unknown coupling; did you mean J1?"),
         ("model.couplings.J1=strong", "model.couplings.J1: input should be a valid number"),
         ("model.couplings={J1=0,J2=0}", "every coupling is zero"),
         ("model.spin=0.7", "model.spin: a spin is 0.5, 1, 1.5"),
@@ -44,12 +44,13 @@ def check(job):
         ("model={lattice='maple-leaf',size=[2,2],couplings={theta=1,Jd=1}}", "give both theta and phi"),
         ("model={bonds=[[1,2,1],[2,3,1]]}", "no bond names spin 0"),
         ("model={bonds=[[0,1,1],[1,1,1]]}", "model.bonds[1] joins spin 1 to itself"),
-        ("model={bonds=[[0,1]]}", "model.bonds[0][2] is missing"),
+        ("model={bonds=[[0,1]]}", "model.bonds[0]: a bond is [i, j, J]"),
         ("basis.cluster=trimer", "basis.cluster: this model has no 'trimer'"),
         ("basis.cluster=[[0,1],[1,2]]", "spin 1 is listed twice"),
         ("basis.cluster=[[0,24]]", "there is no spin 24"),
         ("basis.cluster=[[0,-1]]", "basis.cluster[0][1]: input should be greater than or equal to 0"),
-        ("basis.cluster=[[0,1,2,3,4]]", "32 states, and the limit is 16"),
+        ("basis.cluster=[[0,1]]", "spin 2 is in no cluster"),
+        ("model.size=[3];basis.cluster=[[0,1,2,3,4],[5]]", "32 states, and the limit is 16"),
         ("basis.kind=eigen;basis.file=a.h5", "give either kind or file"),
         ("run=3", "run: input should be a table"),
         ("run.sweeps", "expected KEY=VALUE"),
@@ -114,3 +115,8 @@ def test_pytorch_is_not_imported_without_a_search(tmp_path, arguments):
     imports = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True).stderr
     assert "signopt._cli.launch" in imports
     assert "torch" not in imports
+
+
+def test_keys_and_names_may_have_any_letter_case():
+    typed = load_job(BUILT_IN_JOB, ["Run.Seed=3", "MODEL.lattice=Triangular-Ladder", "run.sampler=Plain"])
+    assert typed == load_job(BUILT_IN_JOB, ["run.seed=3", "run.sampler=plain"])

@@ -7,14 +7,14 @@ from signopt._basis.haar import haar_unitaries
 from signopt._basis.rotation import rotate
 from signopt._exact.spectrum import hamiltonian_of, sum_of_terms
 from signopt._job.hamiltonian import build_model
-from signopt._job.schema import ModelSection
+from signopt._job.model_schema import ModelSection
 from signopt._model.clusters import cluster_model
 from signopt._model.eigenbasis import eigenbasis
 from signopt._model.lattices import LATTICES
 from signopt._model.operators import embed, exchange, spin_matrices, total_spin
 from signopt._model.proposals import propose_clusterings
 from signopt._model.spin_model import SpinModel, Term
-from signopt._model.unit_cell import Lattice
+from signopt._model.unit_cell import Lattice, Supercell
 from tests.helpers import POINT_B, STAR, clustered
 
 
@@ -69,7 +69,7 @@ def test_the_trimer_doublets_are_told_apart_by_the_first_pair():
 
 
 def test_a_bond_list_gets_the_clusters_that_its_lattice_names():
-    lattice = Lattice(LATTICES["star"], [3, 3])
+    lattice = Lattice(LATTICES["star"], Supercell([[3, 0], [0, 3]]))
     bonds = [(first, second, STAR["couplings"][name]) for name, first, second in lattice.bonds()]
     proposals = propose_clusterings(build_model(ModelSection(bonds=bonds)))
     for proposed, named in [("trimer", "trimer"), ("outer-dimer", "dimer")]:

@@ -86,7 +86,9 @@ def test_products_of_thousands_of_operators_stay_in_range(sampler):
 
 
 @pytest.mark.parametrize("is_random", [False, True], ids=["real", "complex"])
-@pytest.mark.parametrize("cluster", ["site", "dimer", [[0, 1, 2], [4, 5, 6]], [[0, 1, 2, 3]]], ids=str)
+@pytest.mark.parametrize(
+    "cluster", ["site", "dimer", [[0, 1, 2], [4, 5, 6], [3], [7]], [[0, 1, 2, 3], [4], [5], [6], [7]]], ids=str
+)
 def test_every_instruction_set_rounds_alike(cluster, is_random):
     ensemble = ensemble_of(SMALL_LADDER, cluster, "traced", 0.5, is_random)
     tables, (traced,), sums = ensemble.tables(), ensemble.method.traced, []

@@ -1,5 +1,6 @@
 """Whole jobs against exact diagonalization, in every kind of basis and with every sampler."""
 
+import itertools
 import math
 
 import pytest
@@ -17,40 +18,47 @@ from tests.helpers import (
     sample,
 )
 
-SWEEPS = 100_000
+SWEEPS = 50_000
 HOT = 2.5  # where even a random basis has a sign
 MIXED = [[0, 1, 2], [3, 4], [5]]
 RUNS = [("plain", 0.1), ("plain", 0.5), ("traced", 0.05), ("traced", 0.4), ("traced-estimator", 0.1)]
 
 
-def compare(folder, model, basis, temperatures, runs=RUNS, sweeps=SWEEPS):
+def largest_errors(point, model):
+    """A point on the edge of being resolved must be right too, but cannot be precise."""
+    sign, temperature = point["sign"]["mean"], point["temperature"]
+    scale = (2 * model.get("spin", 0.5)) ** 2 / sign if sign > 0.1 and point["reliable"] else math.inf
+    return {"energy": 0.005 * scale * max(1, temperature), "specific_heat": 0.012 * scale / temperature}
+
+
+def precise_point(folder, model, basis, temperature, sweeps, **options):
+    """Extends the job while an error is too large to tell. The exact values have no say in that."""
+    for factor in (1, 2, 4, 8):
+        (point,) = sample(folder, model, basis, temperatures=[temperature], sweeps=factor * sweeps, **options)
+        limits = largest_errors(point, model) | {"sign": 0.012}
+        if all((point[name]["error"] or 0) <= limit for name, limit in limits.items()):
+            break
+    return point
+
+
+def compare(folder, model, basis, temperatures, runs=RUNS):
     """A point with a fair sign must be reliable; a reliable point must be right; a hopeless one must be marked."""
     exact = diagonalize(folder / "exact", model, basis, temperatures=temperatures)
-    for sampler, shift in runs:
-        options = {"sampler": sampler, "shift": shift, "sweeps": sweeps * (3 if sampler == "plain" else 1), "chains": 2}
-        points = sample(
-            folder / f"{sampler}{shift}",
-            model,
-            {"file": str(folder / "exact/basis.h5")},
-            temperatures=temperatures,
-            **options,
-        )
-        for point, truth in zip(points, exact, strict=True):
-            sign, temperature = truth["sign"]["mean"], truth["temperature"]
-            if sign > 0.1:
-                assert point["reliable"], (sampler, point)
-            if sampler == "traced":  # its sign is that of another ensemble, and never lower
-                assert point["sign"]["mean"] + 4 * point["sign"]["error"] >= sign - 1e-9
-            elif point["reliable"] or sampler == "plain":
-                assert_agrees(point["sign"], sign, 0.012)
-            if sampler == "plain" and sign < 0.001:
-                assert not point["reliable"]
-            if point["reliable"]:
-                # A point on the edge of being resolved must be right too, but cannot be precise.
-                sampled_sign = point["sign"]["mean"]
-                scale = (2 * model.get("spin", 0.5)) ** 2 / sampled_sign if sampled_sign > 0.1 else math.inf
-                assert_agrees(point["energy"], truth["energy"]["mean"], 0.005 * scale * max(1, temperature))
-                assert_agrees(point["specific_heat"], truth["specific_heat"]["mean"], 0.012 * scale / temperature)
+    stored = {"file": str(folder / "exact/basis.h5")}
+    for (sampler, shift), truth in itertools.product(runs, exact):
+        sign, fewest = truth["sign"]["mean"], SWEEPS * (3 if sampler == "plain" else 1)
+        options = {"sampler": sampler, "shift": shift, "chains": 2}
+        point = precise_point(folder / f"{sampler}{shift}", model, stored, truth["temperature"], fewest, **options)
+        if sign > 0.1:
+            assert point["reliable"], (sampler, point)
+        if sampler == "traced":  # its sign is that of another ensemble, and never lower
+            assert point["sign"]["mean"] + 4 * point["sign"]["error"] >= sign - 1e-9
+        elif point["reliable"] or sampler == "plain":
+            assert_agrees(point["sign"], sign, 0.012)
+        if sampler == "plain" and sign < 0.001:
+            assert not point["reliable"]
+        for name, limit in largest_errors(point, model).items() if point["reliable"] else ():
+            assert_agrees(point[name], truth[name]["mean"], limit)
     return exact
 
 
@@ -76,7 +84,7 @@ def test_reference_models(tmp_path, reference, kind):
 
 @pytest.mark.parametrize("kind", ["computational", "eigen", "random", "optimized"])
 @pytest.mark.parametrize(
-    ("seed", "clusters"), [(1, [[0, 1], [2, 3], [4, 5], [6, 7]]), (2, [[2, 0, 1], [4, 3], [6, 7]])]
+    ("seed", "clusters"), [(1, [[0, 1], [2, 3], [4, 5], [6, 7]]), (2, [[2, 0, 1], [4, 3], [6, 7], [5]])]
 )
 def test_random_frustrated_graphs(tmp_path, seed, clusters, kind):
     exact = compare(tmp_path, random_graph(seed, 8), basis_of(kind, clusters), [1.2, 0.35])
@@ -97,13 +105,13 @@ def test_single_spins_in_a_random_basis(tmp_path, model):
         ({"lattice": "chain", "size": [5], "spin": 1, "field": 0.3}, "site"),
         ({"lattice": "chain", "size": [5], "spin": 1}, "dimer"),
         ({"lattice": "maple-leaf", "size": [1, 1], "couplings": {"theta": 0, "phi": 0}}, "dimer"),
-        ({"bonds": [[0, 1, 1], [1, 2, 1], [0, 2, 0.5], [3, 4, 1], [4, 5, 0]]}, [[0, 1], [3, 4]]),
-        (SMALL_LADDER, [[0, 1, 2, 3], [4, 5]]),
+        ({"bonds": [[0, 1, 1], [1, 2, 1], [0, 2, 0.5], [3, 4, 1], [4, 5, 0]]}, [[0, 1], [3, 4], [2], [5]]),
+        (SMALL_LADDER, [[0, 1, 2, 3], [4, 5], [6], [7]]),
     ],
     ids=["spin 1", "nine states", "no bonds", "loose ends", "sixteen states"],
 )
 def test_unusual_clusters(tmp_path, model, cluster):
-    compare(tmp_path, model, {"kind": "eigen", "cluster": cluster}, [0.6], RUNS[::2], SWEEPS // 2)
+    compare(tmp_path, model, {"kind": "eigen", "cluster": cluster}, [0.6], RUNS[::2])
 
 
 def test_deterministic_loops(tmp_path):

@@ -1,0 +1,74 @@
+"""The keys of a job's [model] section."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from signopt._job.values import LISTED, LOWERED, NOT_EMPTY, Count, Index, Name, Real, Section, Spin, Step, Vectors
+
+# For each type of bond: the factors of S^x S^x + S^y S^y and of S^z S^z. The names are XDiag's.
+BOND_TYPES = {"sdots": (1.0, 1.0), "hb": (1.0, 1.0), "szsz": (0.0, 1.0), "exchange": (1.0, 0.0)}
+
+
+def _with_type(bond: Any) -> Any:
+    if not isinstance(bond, list | tuple) or len(bond) not in (3, 4):
+        raise ValueError(f"a bond is [i, j, J], not {bond!r:.60}")
+    name = str(bond[3]) if len(bond) == 4 else "SdotS"
+    if name.lower() not in BOND_TYPES:
+        raise ValueError(f"the type {name!r} is not supported; use SdotS, SzSz or Exchange")
+    return (*bond[:3], name.lower())
+
+
+def _with_offset(member: Any) -> Any:
+    return (member, []) if isinstance(member, int) else member
+
+
+Offset = Annotated[list[Step], LISTED]
+Bond = Annotated[tuple[Index, Index, Real | str, str], BeforeValidator(_with_type)]
+Member = Annotated[tuple[Index, Offset], BeforeValidator(_with_offset)]
+
+
+class CellSection(Section):
+    vectors: Vectors
+    positions: Vectors
+    bonds: Annotated[list[tuple[Index, Index, Offset, str]], NOT_EMPTY]
+    clusters: dict[Name, Annotated[list[Annotated[list[Member], NOT_EMPTY]], NOT_EMPTY]] = {}
+
+
+class TermSection(Section):
+    sites: Annotated[list[Index], LISTED, Field(min_length=1, max_length=2)]
+    real: list[list[Real]]
+    imag: list[list[Real]] | None = None
+
+
+class ModelSection(Section):
+    lattice: Name | None = None
+    cell: CellSection | None = None
+    size: Annotated[list[Count], LISTED] | None = None
+    supercell: list[Offset] | None = None
+    boundary: Annotated[list[Annotated[Literal["periodic", "open"], LOWERED]], LISTED, NOT_EMPTY] | None = None
+    bonds: Annotated[list[Bond], NOT_EMPTY] | str | None = None  # a file's name, until that has been read
+    first_spin: Annotated[Index, Field(le=1)] | None = None
+    positions: Vectors | None = None
+    couplings: dict[str, Real] = {}
+    anisotropy: Real | dict[str, Real] = 1.0
+    spin: Spin | Annotated[list[Spin], NOT_EMPTY] = 0.5
+    field: Real = 0.0
+    single_ion: Real | Annotated[list[Real], NOT_EMPTY] = 0.0
+    terms: list[TermSection] = []
+
+    @property
+    def is_lattice(self) -> bool:
+        return self.lattice is not None or self.cell is not None
+
+    @model_validator(mode="after")
+    def _has_one_graph(self) -> Self:
+        graphs = [graph for graph in (self.lattice, self.cell, self.bonds) if graph is not None]
+        if len(graphs) > 1 or not (graphs or self.terms):
+            raise ValueError("give either lattice or bonds, or a cell of your own")
+        if self.size is not None and self.supercell is not None:
+            raise ValueError("give either size or supercell")
+        for key in ("first_spin", "positions") if self.is_lattice else ("size", "supercell", "boundary"):
+            if getattr(self, key) is not None:
+                raise ValueError(f"{key} does not go with a {'lattice' if self.is_lattice else 'bond list'}")
+        return self

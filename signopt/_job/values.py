@@ -1,0 +1,73 @@
+"""The kinds of value that a job's keys take, and the spellings that they forgive."""
+
+import datetime
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, model_validator
+
+UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+
+
+def _whole(value: Any) -> Any:
+    """Lets 1e6 stand for 1_000_000."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, int | float | str) else value
+
+
+def _lowered(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _seconds(value: Any) -> Any:
+    if isinstance(value, datetime.time):  # TOML reads an unquoted 23:50:00 as a time of day
+        value = value.strftime("%H:%M:%S")
+    if not isinstance(value, str):
+        return value
+    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]?\d):([0-5]?\d)", value.strip()):
+        return sum(int(part or 0) * UNIT_SECONDS[unit] for part, unit in zip(clock.groups(), "dhms", strict=True))
+    if re.fullmatch(r"(\s*\d+(\.\d+)?\s*[smhd])+\s*", text := value.lower()):
+        return sum(float(n) * UNIT_SECONDS[unit] for n, unit in re.findall(r"([\d.]+)\s*([smhd])", text))
+    raise ValueError(f'{value!r} is not a duration; write it as "23:50:00", "10m" or a number of seconds')
+
+
+def _spin(value: float) -> float:
+    if not 0.5 <= value <= 7.5 or not (2 * value).is_integer():
+        raise ValueError(f"a spin is 0.5, 1, 1.5, ... up to 7.5, not {value:g}")
+    return value
+
+
+LISTED, LOWERED, NOT_EMPTY = BeforeValidator(_listed), BeforeValidator(_lowered), Field(min_length=1)
+
+Real = Annotated[float, Strict(), Field(allow_inf_nan=False)]
+Positive = Annotated[Real, Field(gt=0)]
+Whole = Annotated[int, Strict(), BeforeValidator(_whole)]
+Step = Annotated[Whole, Field(gt=-(10**6), lt=10**6)]
+Index = Annotated[Whole, Field(ge=0, lt=2**63)]
+Count = Annotated[Whole, Field(gt=0, lt=2**53)]
+Duration = Annotated[Positive, BeforeValidator(_seconds)]
+Spin = Annotated[Real, AfterValidator(_spin)]
+Name = Annotated[str, LOWERED]
+Vectors = Annotated[list[Annotated[list[Real], LISTED, Field(min_length=1, max_length=3)]], NOT_EMPTY]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_any_letter_case(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        lowered = [_lowered(key) for key in keys]
+        if repeated := [key for key in lowered if lowered.count(key) > 1]:
+            raise ValueError(f"{repeated[0]} is given twice, in different letter cases")
+        return cls.completed(dict(zip(lowered, keys.values(), strict=True)))
+
+    @classmethod
+    def completed(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        """With the defaults that depend on other keys."""
+        return keys

@@ -1,0 +1,63 @@
+import pytest
+
+from signopt._errors import InputError
+from signopt._exact.spectrum import hamiltonian_of
+from signopt._job.hamiltonian import build_model
+from signopt._job.loading import check_model
+
+BONDS = [[0, 1, 1.5], [1, 2, -0.25], [2, 0, 1.0]]
+
+
+def matrix_of(keys, warnings):
+    return hamiltonian_of(build_model(check_model(keys, warnings.append)[0])).toarray()
+
+
+def matrix_in(path, text, warnings, **keys):
+    path.write_text(text, newline="")
+    return matrix_of({"bonds": str(path), **keys}, warnings)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 1 1.5\n1 2 -0.25\n2 0 1",
+        "# a triangle\n\n  0\t1\t1.5 # strong\r\n1\t2\t-2.5e-1\r\n2\t0\t1.d0\r\n",
+        "My magnet, fit 2\ni,j,J\n0,1,1.5\n1,2,-0.25\n2,0,1\n",
+        "J (meV);site 1;site 2\n1,5;0;1\n-0,25;1;2\n1;2;0\n",
+        ',i,j,J\n0,0,1,1.5\n1,1,2,"-0.25"\n2,2,0,1\n',
+    ],
+)
+def test_a_table_as_people_save_it(tmp_path, text):
+    warnings = []
+    assert matrix_in(tmp_path / "bonds.csv", text, warnings) == pytest.approx(matrix_of({"bonds": BONDS}, []))
+    assert not warnings
+
+
+def test_numbering_from_one_is_said_unless_it_was_confirmed(tmp_path):
+    for keys, said in [({}, 1), ({"first_spin": 1}, 0)]:
+        warnings = []
+        matrix = matrix_in(tmp_path / "bonds.txt", "1 2 1.5\n2 3 -0.25\n3 1 1", warnings, **keys)
+        assert matrix == pytest.approx(matrix_of({"bonds": BONDS}, []))
+        assert sum("numbered from 1" in warning for warning in warnings) == said
+
+
+def test_xdiag(tmp_path):
+    text = """Interactions = [["J", "SdotS", 0, 1], [-0.25, "HB", 1, 2], [1, "SzSz", 2, 0], [1, "Exchange", 2, 0]]"""
+    matrix = matrix_in(tmp_path / "model.toml", text, [], couplings={"J": 1.5})
+    assert matrix == pytest.approx(matrix_of({"bonds": BONDS}, []))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.txt", "0 1 1\n1 2\n", "line 2: expected the 3 columns"),
+        ("a.txt", "0 1 nan\n", "line 1: 'nan' is not a finite number"),
+        ("a.txt", "0 1.5 1\n1 2 1", "line 1: 1.5 is not the number of a spin"),
+        ("a.txt", "just words", "has no row"),
+        ("a.txt", "0 1 J1", "model.couplings.J1 is missing"),
+        ("a.toml", 'Interactions = [[1, "ScalarChirality", 0, 1, 2]]', "'ScalarChirality' is not supported"),
+    ],
+)
+def test_a_bad_file_is_refused(tmp_path, name, text, message):
+    with pytest.raises(InputError, match=message):
+        matrix_in(tmp_path / name, text, [])
