@@ -31,6 +31,7 @@ kernels = [
         include_dirs=["pyx", np.get_include()],
         library_dirs=[str(NUMPY.parent / "random" / "lib"), str(NUMPY / "lib")],
         libraries=["npyrandom", "npymath", "m"],
+        define_macros=[("CYTHON_CCOMPLEX", "0")],  # C's own complex product checks for infinities
         extra_compile_args=FLAGS,
     )
     for source in sorted(Path("pyx").glob("*.pyx"))

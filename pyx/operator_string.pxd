@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, realloc
 
 from rng cimport Rng, high_product, random_below, random_bits, random_count
-from tables cimport Tables
+from tables cimport Tables, apply_vertex
 
 cdef enum:
     NO_LEG = 0x7fffffff
@@ -86,15 +86,15 @@ cdef inline uint32_t scatter_candidates(
     """Scatter a Poisson number of candidates for insertion among the operators.
 
     Operators and candidates both have uniform imaginary times, so every interleaving is equally likely, and
-    no time is ever drawn. The anchors are the kinks, or all operators. Returns their number; one more anchor
-    holds the candidates after the last.
+    no time is ever drawn. The anchors are the kinks, or all operators, but no probes: those stay at time 0.
+    Returns their number; one more anchor holds the candidates after the last.
     """
     cdef uint64_t candidates = random_count(shared_rng, beta * tables.insertion_rate)
-    cdef uint64_t slots = candidates + string.size
+    cdef uint64_t slots = candidates + string.size - tables.probe_count
     cdef uint64_t waiting = candidates
     cdef Anchor *anchors = string.anchors
     cdef Rng rng = shared_rng[0]
-    cdef uint32_t op = 0, count = 0, placed = 0, size = string.size, before
+    cdef uint32_t op = tables.probe_count, count = 0, placed = 0, size = string.size, before
     cdef bint is_candidate
     while op < size:
         is_candidate = high_product(random_bits(&rng), slots) < waiting
@@ -102,7 +102,7 @@ cdef inline uint32_t scatter_candidates(
         waiting -= is_candidate
         op += 1 - is_candidate
         slots -= 1
-    for op in range(size):
+    for op in range(tables.probe_count, size):
         before = anchors[op].candidates_before
         anchors[count] = Anchor(op, before)
         count += anchor_all | tables.vertices[string.operators[op].vertex].is_kink
@@ -113,6 +113,16 @@ cdef inline uint32_t scatter_candidates(
         placed = before
     shared_rng[0] = rng
     return count
+
+
+cdef inline void pass_probes(String *string, const Tables *tables) noexcept nogil:
+    """Begin the draft with the probes."""
+    cdef Operator *probe
+    cdef uint32_t index
+    for index in range(tables.probe_count):
+        probe = &string.operators[index]
+        string.draft[index] = Entry(probe.vertex, probe.bond)
+        apply_vertex(tables, probe.bond, probe.vertex, string.states)
 
 
 cdef inline void adopt_draft(String *string, const Tables *tables, uint32_t size) noexcept nogil:

@@ -14,7 +14,12 @@ cdef struct WormTuning:       # sums over the thermalization, in which old sweep
     double sweeps, operators, worms, steps
 
 
+cdef class Observer:
+    cdef int observe(self, PlainChain chain, Sample *sample, double *sums) except -1 nogil
+
+
 cdef class PlainChain:
+    cdef public Observer observer    # or None
     cdef object arrays
     cdef Tables tables
     cdef String string
@@ -28,5 +33,5 @@ cdef class PlainChain:
     cdef int update_diagonal(self, double beta) except -1 nogil
     cdef int update_legs(self, double fading) except -1 nogil
     cdef int accepts(self, Worm worm) except -1 nogil
-    cdef int sweep(self, double beta, double fading) except -1 nogil
+    cdef int sweep(self, double beta, double fading, double *observed) except -1 nogil
     cdef uint32_t worms_per_sweep(self) noexcept nogil

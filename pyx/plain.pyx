@@ -9,6 +9,7 @@ from operator_string cimport (
     adopt_draft,
     create_string,
     destroy_string,
+    pass_probes,
     read_states,
     reserve,
     resize,
@@ -41,6 +42,7 @@ COLUMNS = (
 cdef double WORK_PER_OPERATOR = 15, WORK_PER_WORM = 15, WORK_PER_STEP = 10
 # A worm is undone after LONGEST_WORM (n + 20) steps. Some would wander for ever.
 cdef uint64_t LONGEST_WORM = 50
+cdef uint32_t WORMS_PER_PROBE = 2
 
 
 cdef inline double refresh_bond_weights(
@@ -57,6 +59,16 @@ cdef inline double refresh_bond_weights(
     return change
 
 
+cdef class Observer:
+    """Measures more than the sign and the energy. Its columns follow COLUMNS."""
+
+    column_count = 0
+
+    cdef int observe(self, PlainChain chain, Sample *sample, double *sums) except -1 nogil:
+        """Called after the diagonal update. It adds to its `sums`, and may improve the `sample`."""
+        return 0
+
+
 cdef class PlainChain:
     """One Markov chain. It starts with no operators; `restore` gives it its random generator."""
 
@@ -69,6 +81,7 @@ cdef class PlainChain:
             bond_count=len(tables.bonds),
             vertex_count=len(tables.vertices),
             change_bits=tables.worms.change_bits,
+            probe_count=tables.probe_count,
             has_open_worms=tables.worms.has_open_worms,
             insertion_rate=tables.insertion_rate,
             energy_offset=tables.energy_offset,
@@ -105,10 +118,11 @@ cdef class PlainChain:
         cdef const Diagonal *diagonal
         cdef Operator *kink
         cdef Anchor anchor
-        cdef uint32_t size = 0, old_size, index, bond, side, _
+        cdef uint32_t size = tables.probe_count, old_size, index, bond, side, _
         cdef double weight = 0, weight_sum = 0, weight_squares = 0, slots, mean
         cdef Phase phase = Phase(1, 0)
 
+        pass_probes(&self.string, &self.tables)
         for bond in range(tables.bond_count):
             self.bond_weights[bond] = diagonal_of(&tables, bond, states).weight
             weight += self.bond_weights[bond]
@@ -137,6 +151,7 @@ cdef class PlainChain:
         self.rng = rng
         adopt_draft(&self.string, &self.tables, size)
 
+        size -= tables.probe_count
         mean = beta * weight_sum / (size + 1.0)
         self.sample = Sample(
             phase,
@@ -162,12 +177,12 @@ cdef class PlainChain:
         cdef uint32_t number, worms = self.worms_per_sweep() if self.string.size else 0
         cdef uint64_t steps = 0, most_steps = LONGEST_WORM * (self.string.size + 20)
         cdef Worm worm
-        for number in range(1, worms + 1):
-            worm = run_worm(&self.string, &self.tables, &self.rng, number, most_steps)
-            steps += worm.steps
+        for number in range(1, worms + WORMS_PER_PROBE * self.tables.probe_count + 1):
+            worm = run_worm(&self.string, &self.tables, &self.rng, number, most_steps, number > worms)
+            steps += worm.steps if number <= worms else 0
+            self.work += WORK_PER_WORM + WORK_PER_STEP * worm.steps
             if not (worm.finished and self.accepts(worm)):
                 undo_worm(&self.string, worm)
-        self.work += WORK_PER_WORM * worms + WORK_PER_STEP * steps
         if fading > 0:
             self.tuning = WormTuning(
                 (1 - fading) * self.tuning.sweeps + 1,
@@ -177,10 +192,17 @@ cdef class PlainChain:
             )
         return 0
 
-    cdef int sweep(self, double beta, double fading) except -1 nogil:
+    cdef int sweep(self, double beta, double fading, double *observed) except -1 nogil:
+        """With `observed`, the observer adds to that."""
+        cdef Sample sample
         self.work = 0
         self.update_diagonal(beta)
+        if observed:
+            sample = self.sample
+            self.observer.observe(self, &sample, observed)
         self.update_legs(fading)
+        if observed:
+            self.sample = sample
         read_states(&self.string, &self.tables, &self.rng)
         self.work += WORK_PER_OPERATOR * self.string.size + self.tables.site_count + self.tables.bond_count
         return 0
@@ -195,18 +217,19 @@ cdef class PlainChain:
         with nogil:
             for index in range(done, done + sweeps):
                 progress = min(1.0, 2.0 * (index + 1) / total)
-                self.sweep(self.beta * progress * progress, fading)
+                self.sweep(self.beta * progress * progress, fading, NULL)
 
     def measure(self, int64_t sweeps, double[::1] sums):
         """Run `sweeps` sweeps, and add each one's sample to `sums`, in the order of COLUMNS."""
         cdef double offset = self.tables.energy_offset, temperature = 1 / self.beta
         cdef double s, e, h2
         cdef int64_t _
-        if sums.shape[0] != len(COLUMNS):
-            raise ValueError(f"expected {len(COLUMNS)} sums")
+        if sums.shape[0] != len(COLUMNS) + (self.observer.column_count if self.observer else 0):
+            raise ValueError("the sums do not match the columns")
+        cdef double *observed = &sums[len(COLUMNS)] if self.observer else NULL
         with nogil:
             for _ in range(sweeps):
-                self.sweep(self.beta, 0)
+                self.sweep(self.beta, 0, observed)
                 s = self.sample.phase.real
                 e = offset - temperature * self.sample.order
                 h2 = offset * (2 * e - offset) + temperature * temperature * self.sample.order_pairs
@@ -230,7 +253,7 @@ cdef class PlainChain:
         cdef uint32_t index
         with nogil:
             for _ in range(sweeps):
-                self.sweep(self.beta, 0)
+                self.sweep(self.beta, 0, NULL)
                 for index in range(self.string.size):
                     view[self.string.operators[index].vertex] += 1
         return counts / sweeps

@@ -41,6 +41,7 @@ cdef struct Arcs:             # four at a time, so that a look-up rarely branche
 
 cdef struct Tables:
     uint32_t site_count, bond_count, vertex_count, change_bits
+    uint32_t probe_count      # operator c < probe_count is the probe on site c; see observer.pyx
     bint has_open_worms
     double insertion_rate     # the sum over bonds of the largest diagonal weight
     double energy_offset      # H = energy_offset - (sum of the shifted bond matrices)

@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.stdlib cimport free
 
 from blocks cimport allocate_blocks, block_of, blocks_from, mean_phase, modulus
-from operator_string cimport Anchor, Entry, Operator, adopt_draft, reserve, resize, scatter_candidates
+from operator_string cimport Anchor, Entry, Operator, adopt_draft, pass_probes, reserve, resize, scatter_candidates
 from product_trees cimport (
     Forest,
     Node,
@@ -74,12 +74,15 @@ cdef class TracedChain(PlainChain):
     cdef int update_diagonal(self, double beta) except -1 nogil:
         """Walk through the string. Insert each candidate and remove each diagonal operator, with min(1, f'/f)."""
         cdef uint32_t old_size = scatter_candidates(&self.string, &self.tables, &self.rng, beta, True)
-        cdef uint32_t size = 0, index, bond, _
+        cdef uint32_t size = self.tables.probe_count, index, bond, _
         cdef const Diagonal *diagonal
         cdef Anchor anchor
         cdef Entry entry
         self.forest.products = 0
         self.multiply_backwards()
+        pass_probes(&self.string, &self.tables)
+        for index in range(size):
+            self.keeps(self.string.draft[index], index)
         for index in range(old_size + 1):
             anchor = self.string.anchors[index]
             reserve(&self.string, <int64_t>size + anchor.candidates_before + 1)
@@ -91,8 +94,8 @@ cdef class TracedChain(PlainChain):
                     self.string.draft[size] = entry
                     size += 1
             if index < old_size:
-                entry = Entry(self.string.operators[index].vertex, self.string.operators[index].bond)
-                if self.keeps(entry, index):
+                entry = Entry(self.string.operators[anchor.op].vertex, self.string.operators[anchor.op].bond)
+                if self.keeps(entry, anchor.op):
                     self.string.draft[size] = entry
                     size += 1
                     apply_vertex(&self.tables, entry.bond, entry.vertex, self.string.states)

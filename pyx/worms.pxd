@@ -3,6 +3,7 @@
 # A closed worm starts on a link and ends when its head cancels its tail. Each of its steps changes two legs
 # of a vertex, so on sites of dimension 2 it cannot make a vertex that flips one site alone. Where such
 # vertices exist, half of the worms are open: they start and stop inside vertices, by the move with change 0.
+# A probe worm is an open one that starts and stops in probes alone.
 from libc.stdint cimport uint32_t, uint64_t
 
 from operator_string cimport Operator, String, Visit
@@ -33,7 +34,7 @@ cdef inline uint32_t dimension_at(const String *string, const Tables *tables, ui
 
 
 cdef inline Worm run_worm(
-    String *string, const Tables *shared_tables, Rng *shared_rng, uint32_t number, uint64_t most_steps
+    String *string, const Tables *shared_tables, Rng *shared_rng, uint32_t number, uint64_t most_steps, bint on_probes
 ) noexcept nogil:
     """Run one worm. Its `number` is above 0, and new since the string was linked."""
     # Local copies stay in registers, where the stores to the string cannot alias them.
@@ -43,10 +44,11 @@ cdef inline Worm run_worm(
     cdef Operator *op
     cdef Visit *visits = string.visits
     cdef uint32_t bits = tables.change_bits, change_mask = (1 << tables.change_bits) - 1
-    cdef uint32_t leg = random_below(&rng, 4 * <uint64_t>string.size), change = 0, move
+    cdef uint32_t legs = 4 * (tables.probe_count if on_probes else string.size)
+    cdef uint32_t leg = random_below(&rng, legs), change = 0, move
     cdef uint32_t dimension = dimension_at(string, &tables, leg)
     cdef uint64_t tail = <uint64_t>-1, undone_tail = <uint64_t>-1
-    cdef bint is_open = tables.has_open_worms and random_bits(&rng) >> 63
+    cdef bint is_open = on_probes or (tables.has_open_worms and random_bits(&rng) >> 63)
     cdef Worm worm = Worm(0, 0, True)
     if is_open:
         leg &= ~3u
@@ -69,10 +71,10 @@ cdef inline Worm run_worm(
             op.vertex = move >> (bits + 2)
             leg = (leg & ~3u) + ((move >> bits) & 3)
             change = move & change_mask
-        elif is_open:
+        elif is_open and leg < legs:
             op.vertex = move >> (bits + 2)
             break
-        else:   # a closed worm may not stop here, so it bounces
+        else:   # this worm may not stop here, so it bounces
             change = dimension_at(string, &tables, leg) - change
         if (<uint64_t>leg << 8) + change == undone_tail:
             break

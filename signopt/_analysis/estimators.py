@@ -3,6 +3,7 @@
 import numpy as np
 
 from signopt._analysis.jackknife import Estimator, Means
+from signopt._model.quantities import Result
 
 
 def signed(means: Means, name: str) -> np.ndarray:
@@ -10,8 +11,14 @@ def signed(means: Means, name: str) -> np.ndarray:
     return means[f"s_{name}"] / means["s"]
 
 
-def sign(means: Means) -> np.ndarray:
+def weight(means: Means) -> np.ndarray:
+    """What every signed mean is divided by."""
     return means["s"]
+
+
+def sign(means: Means) -> np.ndarray:
+    """Of the ensemble without probes."""
+    return means["s"] / means.get("u", 1)
 
 
 def imaginary_sign(means: Means) -> np.ndarray:
@@ -31,3 +38,8 @@ def thermodynamics(temperature: float, spins: int) -> dict[str, Estimator]:
         "energy": lambda means: total_energy(means) / spins,
         "specific_heat": lambda means: energy_variance(means) / (temperature**2 * spins),
     }
+
+
+def estimator_of(result: Result, temperature: float) -> Estimator:
+    columns = [quantity.column for quantity in result.quantities]  # each begins with the name of its weight
+    return lambda means: result.formula(temperature, *(means[column] / means[column[0]] for column in columns))

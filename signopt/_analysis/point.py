@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from signopt._analysis.correlation import autocorrelation_time, independent_bins, is_resolved
-from signopt._analysis.estimators import sign
+from signopt._analysis.estimators import sign, weight
 from signopt._analysis.jackknife import Estimator, Pool
 from signopt._analysis.reliability import warnings_for
 from signopt._sampling.bins import Bins
 
 FIELLER_SIGMAS = 3.5
+FEWEST_UNSIGNED_SHARE, FEWEST_UNSIGNED_SWEEPS = 0.01, 1000
 
 
 def estimate(mean: float | None = None, error: float | None = None) -> dict[str, float | None]:
@@ -29,7 +30,7 @@ def analyse(
     if not (measured := [bins for bins in chains if bins.sweeps]):
         return results
     finest = Pool.of(measured)
-    pool = independent_bins(finest)
+    pool = independent_bins(finest, observables.values())
     time = autocorrelation_time(pool) if len(pool) > 1 else None
     # Negative signs may be too rare to have come up yet: the error is at least what one spell of them would make.
     least_error = 0 if sign_free or time is None else 4 * time / pool.sweeps
@@ -46,9 +47,19 @@ def ratio_error(pool: Pool, estimator: Estimator) -> float:
     A ratio with a noisy sign has a long tail, which the jackknife alone would miss. A sign known to 3.5% or
     better widens nothing.
     """
-    own, signs = pool.residuals(estimator), pool.residuals(sign)
+    own, signs = pool.residuals(estimator), pool.residuals(weight)
     correlation = abs(own @ signs) / (np.linalg.norm(own) * np.linalg.norm(signs) or 1)
-    noise = FIELLER_SIGMAS * pool.error(sign) / pool.value(sign)
+    noise = FIELLER_SIGMAS * pool.error(weight) / pool.value(weight)
     skew = correlation * noise
     far_end = FIELLER_SIGMAS * (skew + math.sqrt(skew**2 + 1 - noise**2)) / (1 - noise**2)
     return pool.error(estimator) * max(1, far_end / 4)
+
+
+def unsigned_estimates(chains: Sequence[Bins], estimators: dict[str, Estimator]) -> dict[str, Any]:
+    """The traced sampler reaches the unsigned ensemble by reweighting. Where few sweeps count, these stay empty."""
+    if estimators and (measured := [bins for bins in chains if bins.sweeps]):
+        pool = independent_bins(Pool.of(measured), estimators.values())
+        share = pool.value(lambda means: means["w"] ** 2 / means["w2"])
+        if share > max(FEWEST_UNSIGNED_SHARE, FEWEST_UNSIGNED_SWEEPS / pool.sweeps):
+            return {name: estimate(pool.value(f), pool.error(f)) for name, f in estimators.items()}
+    return {name: estimate() for name in estimators}

@@ -28,7 +28,7 @@ def warnings_for(finest: Pool, pool: Pool, observables: dict[str, Estimator], th
     """`finest` holds the bins as they were sampled, and `pool` those that the errors come from."""
     if len(pool) < FEWEST_BINS:
         return [f"too few bins ({len(pool)}) to estimate an error: raise run.sweeps"]
-    warnings = [*_sign_warnings(pool), *_correlation_warnings(pool, thermalization)]
+    warnings = [*_sign_warnings(pool), *_correlation_warnings(pool, observables, thermalization)]
     tested: dict[str, Estimator] = {"sign": sign}
     if is_resolved(pool):
         tested |= observables
@@ -60,9 +60,9 @@ def _sign_warnings(pool: Pool) -> Iterator[str]:
         yield "the sign has an imaginary part, so the chains are not in equilibrium: raise run.sweeps"
 
 
-def _correlation_warnings(pool: Pool, thermalization: int) -> Iterator[str]:
+def _correlation_warnings(pool: Pool, observables: dict[str, Estimator], thermalization: int) -> Iterator[str]:
     time = autocorrelation_time(pool)
-    if is_correlated(pool):
+    if is_correlated(pool, observables.values()):
         yield (
             f"the bins are too correlated (the autocorrelation time is {time:.2g} sweeps or more, and a bin has "
             f"{pool.sweeps / len(pool):.3g}): raise run.sweeps, or use fewer chains"
@@ -77,7 +77,8 @@ def _correlation_warnings(pool: Pool, thermalization: int) -> Iterator[str]:
 def _rare_event_warnings(pool: Pool, observables: dict[str, Estimator]) -> Iterator[str]:
     for name, estimator in observables.items():
         squares = pool.residuals(estimator) ** 2
-        is_frozen = name == "energy" and pool.error(estimator) <= 1e-12 * abs(pool.value(estimator))
+        scale = abs(pool.value(estimator)) if name == "energy" else 1
+        is_frozen = name != "specific_heat" and pool.error(estimator) <= 1e-12 * scale
         if is_frozen or squares.sum() ** 2 < FEWEST_DECIDING_BINS * (squares**2).sum():
             yield (
                 f"the {name.replace('_', ' ')} changed in too few sweeps, so its error misses rare excitations: "

@@ -39,7 +39,10 @@ class Basis:
         """The model's clusters, and the rotation of each kind."""
         staggered = any(kind.sublattice for kind in self.rotations)
         clustered = cluster_model(model, self.clusters, staggered)
-        return clustered, [self._rotation_for(kind) for kind in clustered.kinds]
+        return clustered, self.rotations_for(clustered)
+
+    def rotations_for(self, model: ClusterModel) -> Rotations:
+        return [self._rotation_for(kind) for kind in model.kinds]
 
     def apply(self, model: SpinModel) -> ClusterModel:
         return rotate(*self.cluster_model(model))

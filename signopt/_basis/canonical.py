@@ -25,6 +25,11 @@ def _spin_in(rotation: np.ndarray, kind: ClusterKind) -> np.ndarray:
     return rotation.conj().T @ total_spin(kind.spins) @ rotation
 
 
+def has_diagonal_spin_z(kinds: Sequence[ClusterKind], rotations: Rotations) -> bool:
+    spins = (_spin_in(rotation, kind)[2] for rotation, kind in zip(rotations, kinds, strict=True))
+    return all(np.abs(np.triu(spin_z, 1)).max() < 1e-10 for spin_z in spins)
+
+
 def align_spin_axis(types: Sequence[BondType], kinds: Sequence[ClusterKind], rotations: Rotations) -> Rotations:
     """If the spin along some axis is diagonal, turn all spins so that it is z. That needs an isotropic model."""
     spins = [_spin_in(rotation, kind) for rotation, kind in zip(rotations, kinds, strict=True)]

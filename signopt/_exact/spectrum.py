@@ -8,9 +8,9 @@ import scipy.linalg
 from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
 
-from signopt._basis.rotation import unsigned
 from signopt._model.clusters import ClusterModel
 from signopt._model.operators import dimension_of
+from signopt._model.quantities import Quantity
 from signopt._model.spin_model import SpinModel
 
 
@@ -28,14 +28,26 @@ def sum_of_terms(dimensions: Sequence[int], terms: Iterable[tuple[Sequence[int],
 
 
 def hamiltonian_of(model: SpinModel) -> sparse.csr_array:
-    return sum_of_terms([dimension_of([spin]) for spin in model.spins], ((t.sites, t.matrix) for t in model.terms))
+    return matrix_of(Quantity("H", model.terms), model.spins)
 
 
-def total_spin_z(spins: Sequence[float]) -> np.ndarray:
+def matrix_of(quantity: Quantity, spins: Sequence[float]) -> sparse.csr_array:
+    matrix = sum_of_terms([dimension_of([spin]) for spin in spins], ((t.sites, t.matrix) for t in quantity.terms))
+    for weights in quantity.squares:
+        matrix = matrix + sparse.diags_array(total_spin_z(spins, weights) ** 2)
+    return matrix
+
+
+def matrix_on_bonds(model: ClusterModel, matrices: Sequence[np.ndarray], number_of: np.ndarray) -> sparse.csr_array:
+    terms = ((pair, matrices[number]) for pair, number in zip(model.bonds.tolist(), number_of, strict=True))
+    return sum_of_terms(model.dimensions.tolist(), terms)
+
+
+def total_spin_z(spins: Sequence[float], weights: np.ndarray | float = 1) -> np.ndarray:
     """Of each product state."""
     total = np.zeros(1)
-    for spin in spins:
-        total = np.add.outer(total, np.arange(spin, -spin - 1, -1)).ravel()
+    for spin, weight in np.broadcast(spins, weights):
+        total = np.add.outer(total, weight * np.arange(spin, -spin - 1, -1)).ravel()
     return total
 
 
@@ -45,42 +57,47 @@ def sectors_of(matrix: sparse.csr_array) -> list[np.ndarray]:
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
 
 
+def _block(matrix: sparse.csr_array, states: np.ndarray) -> np.ndarray:
+    return matrix[states][:, states].toarray(order="F")
+
+
 def levels_in(matrix: sparse.csr_array, states: np.ndarray) -> np.ndarray:
-    return scipy.linalg.eigvalsh(matrix[states][:, states].toarray(order="F"), overwrite_a=True, check_finite=False)
+    return scipy.linalg.eigvalsh(_block(matrix, states), overwrite_a=True, check_finite=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     energies: np.ndarray
-    spin_z: np.ndarray
+    values: np.ndarray  # of each operator in each level
 
     @classmethod
-    def of(cls, model: SpinModel) -> "Spectrum":
-        hamiltonian, spin_z = hamiltonian_of(model), total_spin_z(model.spins)
-        sectors = sectors_of(hamiltonian)
-        energies = np.concatenate([levels_in(hamiltonian, states) for states in sectors])
-        return cls(energies, spin_z[np.concatenate(sectors)])
+    def of(cls, hamiltonian: sparse.csr_array, operators: Sequence[sparse.csr_array] = ()) -> "Spectrum":
+        energies, values = [], []
+        for states in sectors_of(hamiltonian):
+            blocks = [operator[states][:, states] for operator in operators]
+            firsts = [block[0, 0].real for block in blocks]
+            identity = sparse.eye_array(len(states))
+            if all(abs(block - first * identity).max() < 1e-12 for block, first in zip(blocks, firsts, strict=True)):
+                energies.append(levels_in(hamiltonian, states))  # several times faster without the vectors
+                values.append(np.outer(firsts, np.ones(len(states))))
+            else:
+                levels, vectors = scipy.linalg.eigh(_block(hamiltonian, states), overwrite_a=True, driver="evd")
+                energies.append(levels)
+                values.append(np.array([np.vecdot(vectors, block @ vectors, axis=0).real for block in blocks]))
+        return cls(np.concatenate(energies), np.hstack(values))
+
+    def log_partition(self, temperature: float) -> float:
+        return float(special.logsumexp(-self.energies / temperature))
+
+    def means(self, temperature: float) -> np.ndarray:
+        return self.values @ special.softmax(-self.energies / temperature)
 
     def thermodynamics(self, temperature: float) -> dict[str, float]:
         """For the whole system."""
         weights = special.softmax(-self.energies / temperature)
-        energy, magnetization = weights @ self.energies, weights @ self.spin_z
+        energy = weights @ self.energies
         return {
             "energy": energy,
             "specific_heat": weights @ (self.energies - energy) ** 2 / temperature**2,
-            "entropy": log_partition(self.energies, temperature) + energy / temperature,
-            "magnetization": magnetization,
-            "susceptibility": weights @ (self.spin_z - magnetization) ** 2 / temperature,
+            "entropy": special.entr(weights).sum(),
         }
-
-
-def log_partition(energies: np.ndarray, temperature: float) -> float:
-    return float(special.logsumexp(-energies / temperature))
-
-
-def unsigned_levels(model: ClusterModel) -> np.ndarray:
-    """The levels of the Hamiltonian that the plain sampler samples: each bond's matrix loses its phases."""
-    matrices = [-unsigned(bond.matrix) for bond in model.types]
-    terms = ((pair, matrices[number]) for pair, number in zip(model.bonds.tolist(), model.type_of, strict=True))
-    hamiltonian = sum_of_terms(model.dimensions.tolist(), terms)
-    return np.concatenate([levels_in(hamiltonian, states) for states in sectors_of(hamiltonian)])

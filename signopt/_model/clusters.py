@@ -8,8 +8,9 @@ import networkx as nx
 import numpy as np
 
 from signopt._model.eigenbasis import eigenbasis
-from signopt._model.operators import dimension_of, embed
+from signopt._model.operators import dimension_of
 from signopt._model.spin_model import Clustering, SpinModel, Term
+from signopt._model.term_sums import TermSums, by_clusters
 
 LARGEST_DIMENSION = 16
 
@@ -58,19 +59,14 @@ class ClusterModel:
 
 def cluster_model(model: SpinModel, clusters: Clustering, staggered: bool | None = None) -> ClusterModel:
     """With `staggered`, the two sublattices are of different kinds; by default, if the graph is bipartite."""
-    owner = {site: number for number, cluster in enumerate(clusters) for site in cluster}
-    inner: dict[int, list[Term]] = defaultdict(list)
-    between: dict[tuple[int, ...], list[Term]] = defaultdict(list)
-    for term in model.terms:
-        touched = tuple(sorted({owner[site] for site in term.sites}))
-        (inner[touched[0]] if len(touched) == 1 else between[touched]).append(term)
+    inner, between = by_clusters(model.terms, clusters)
     for lonely in sorted(set(inner) - {number for pair in between for number in pair}):
         between[lonely, len(clusters)] = []
         clusters = (*clusters, ())
 
     graph = nx.empty_graph(len(clusters))
     graph.add_edges_from(sorted(between))
-    sums = _TermSums(model)
+    sums = TermSums(model)
     inner_numbers = [sums.number(inner[number], cluster) for number, cluster in enumerate(clusters)]
     kinds, eigenbases = _kinds(sums, inner_numbers, _sublattices(graph, staggered))
     ordered_kinds = sorted(eigenbases)
@@ -99,31 +95,6 @@ def cluster_model(model: SpinModel, clusters: Clustering, staggered: bool | None
     )
 
 
-class _TermSums:
-    """Adds terms into matrices on groups of spins, once for each different sum, and numbers the sums."""
-
-    def __init__(self, model: SpinModel) -> None:
-        self._model = model
-        self._by_terms: dict[tuple, int] = {}
-        self._by_value: dict[tuple, int] = {}
-        self.matrices: list[np.ndarray] = []
-        self.spins: list[tuple[float, ...]] = []
-
-    def number(self, terms: list[Term], sites: tuple[int, ...]) -> int:
-        spins = self._model.spins_of(sites)
-        placed = [(tuple(map(sites.index, term.sites)), term.matrix) for term in terms]
-        key = (spins, *sorted((slots, matrix.tobytes()) for slots, matrix in placed))
-        if key not in self._by_terms:
-            total = np.zeros((dimension_of(spins),) * 2, complex)
-            for slots, matrix in placed:
-                total += embed(matrix, slots, spins)
-            self._by_terms[key] = self._by_value.setdefault((spins, total.tobytes()), len(self.matrices))
-            if self._by_terms[key] == len(self.matrices):
-                self.matrices.append(total)
-                self.spins.append(spins)
-        return self._by_terms[key]
-
-
 def _sublattices(graph: nx.Graph, staggered: bool | None) -> list[int]:
     colours = [0] * len(graph)
     if nx.is_bipartite(graph) if staggered is None else staggered:
@@ -134,7 +105,7 @@ def _sublattices(graph: nx.Graph, staggered: bool | None) -> list[int]:
 
 
 def _kinds(
-    sums: _TermSums, inner_numbers: list[int], sublattices: list[int]
+    sums: TermSums, inner_numbers: list[int], sublattices: list[int]
 ) -> tuple[list[ClusterKind], dict[ClusterKind, np.ndarray]]:
     """Each cluster's kind, and each kind's eigenbasis."""
     variants: dict[tuple[float, ...], list[np.ndarray]] = defaultdict(list)
@@ -153,9 +124,7 @@ def _kinds(
     return kinds, {kind: variants[kind.spins][kind.variant] for kind in kinds}
 
 
-def _bond_type(sums: _TermSums, description: tuple[int, ...], count: int) -> BondType:
-    """A cluster's inner terms are shared equally among its bonds."""
-    first_kind, second_kind, coupling, first_inner, first_degree, second_inner, second_degree = description
-    first, second = sums.matrices[first_inner] / first_degree, sums.matrices[second_inner] / second_degree
-    total = sums.matrices[coupling] + np.kron(first, np.eye(len(second))) + np.kron(np.eye(len(first)), second)
-    return BondType((first_kind, second_kind), (len(first), len(second)), -total, count)
+def _bond_type(sums: TermSums, description: tuple[int, ...], count: int) -> BondType:
+    first_kind, second_kind, _, first_inner, _, second_inner, _ = description
+    dimensions = len(sums.matrices[first_inner]), len(sums.matrices[second_inner])
+    return BondType((first_kind, second_kind), dimensions, -sums.on_bond(*description[2:]), count)

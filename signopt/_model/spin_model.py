@@ -50,6 +50,10 @@ class SpinModel:
                 return False
         return True
 
+    def is_flip_symmetric(self) -> bool:
+        """Whether turning every S^z round leaves each term as it is."""
+        return all(np.array_equal(term.matrix, term.matrix[::-1, ::-1]) for term, _ in self.distinct_terms())
+
 
 def with_single_spins(clusters: Clustering, spin_count: int) -> Clustering:
     """The clusters, and each spin that they leave out as a cluster of its own."""

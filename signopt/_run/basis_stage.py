@@ -73,8 +73,16 @@ def _fixed(job: Job, model: SpinModel) -> Bases | None:
 
 def _search(session: Session, samplers: Sequence[str]) -> Bases:
     job, small = session.job, _racing_model(session.job) or session.model
+    # Where S^z is not diagonal, its variance takes a hundred times the sweeps: more than a better sign gives back.
+    wants_spin_z = bool({"magnetization", "susceptibility"} & set(job.run.observables)) and small.conserves_spin_z()
     search = Search(
-        small, job.basis, min(job.run.temperatures), job.run.seed, session.tasks.results, session.screen.say
+        small,
+        job.basis,
+        min(job.run.temperatures),
+        job.run.seed,
+        session.tasks.results,
+        session.screen.say,
+        keeps_spin_z=wants_spin_z and job.basis.search == "best",
     )
     found = search.best_bases(clusterings_for(small, job.basis.cluster), samplers)
     show_findings(session.screen, found.findings)

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from signopt._analysis.estimators import thermodynamics
+from signopt._analysis.estimators import estimator_of, thermodynamics
 from signopt._analysis.jackknife import Pool
-from signopt._analysis.point import analyse
+from signopt._analysis.point import analyse, estimate, unsigned_estimates
 from signopt._job.couplings import couplings_of
+from signopt._model.quantities import place_result
 from signopt._run.plans import Plan
 from signopt._run.session import Session
 from signopt._run.turns import Progress
@@ -40,9 +41,18 @@ def point_results(session: Session, plan: Plan, chains: Sequence[Progress]) -> d
         "sweeps": sum(chain.bins.sweeps for chain in chains),
         "cpu_seconds": sum(chain.cpu_seconds for chain in chains),
     }
-    observables = thermodynamics(plan.temperature, len(session.model.spins))
+    bins, named = [chain.bins for chain in chains], {" ".join(result.path): result for result in session.results}
+    signed, unsigned, exact = thermodynamics(plan.temperature, len(session.model.spins)), {}, {}
+    for name, result in named.items():
+        if result.quantities:
+            (unsigned if result.is_unsigned else signed)[name] = estimator_of(result, plan.temperature)
+        else:  # fixed by symmetry
+            exact[name] = estimate(result.formula(plan.temperature), 0)
     thermalization = min(chain.thermalization for chain in chains)
-    results = analyse([chain.bins for chain in chains], observables, thermalization, is_sign_free(plan.ensemble.model))
+    results = analyse(bins, signed, thermalization, is_sign_free(plan.ensemble.model))
+    results |= unsigned_estimates(bins, unsigned) | exact
+    for name, result in named.items():
+        place_result(results, result.path, results.pop(name))
     return point_heading(session, plan.temperature, plan.basis.label, plan.ensemble.method.sampler) | counts | results
 
 

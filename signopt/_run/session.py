@@ -9,7 +9,9 @@ from signopt._basis.basis import Bases
 from signopt._job.clusterings import clusterings_for
 from signopt._job.hamiltonian import build_model
 from signopt._job.schema import Job
+from signopt._model.quantities import Result
 from signopt._model.spin_model import SpinModel
+from signopt._observables import results_for
 from signopt._parallel.farm import Farm
 from signopt._run.given_basis import read_given_bases
 from signopt._run.saved_tasks import SavedTasks
@@ -21,6 +23,7 @@ from signopt._storage.folder import Folder
 class Session:
     job: Job
     model: SpinModel
+    results: list[Result]  # of the job's observables
     folder: Folder
     farm: Farm
     tasks: SavedTasks
@@ -35,13 +38,14 @@ def open_session(
     """Check the job, then hold its folder. If it `samples`, its number of chains is settled."""
     model, folder = build_model(job.model), Folder(out)
     clusterings_for(model, job.basis.cluster)
+    results = results_for(model, job.run)
     given = read_given_bases(job, model, folder, screen)
     with folder.claimed(method, job, screen.warn, lambda: farm.watch.stop("another job in its folder")) as earlier:
         job = _with_chains(job, earlier, farm.size if samples else None, screen)
         folder.store_job(method, job)
         farm.watch.watch(job.run.walltime, folder.stop_file)
         tasks = SavedTasks(farm, folder.search_file, job.run.checkpoint_interval, screen)
-        yield Session(job, model, folder, farm, tasks, screen, given)
+        yield Session(job, model, results, folder, farm, tasks, screen, given)
 
 
 def _with_chains(job: Job, earlier: Job | None, ranks: int | None, screen: Screen) -> Job:

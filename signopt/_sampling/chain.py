@@ -31,7 +31,11 @@ class Chain:
         self.kernel = ensemble.new_kernel(self.tables)
         generator = np.random.SFC64(seed)
         states = np.random.Generator(generator).integers(self.tables.dimensions, dtype="u1")
-        self.kernel.restore(generator.state["state"]["state"], np.zeros(4), states, np.zeros((0, 2), "u4"))
+        probes = np.arange(len(self.tables.bonds) - self.tables.probe_count, len(self.tables.bonds))
+        legs = np.outer(states[: len(probes)], [1, 0, 1, 0])
+        self.kernel.restore(
+            generator.state["state"]["state"], np.zeros(4), states, self._operators(states, probes, legs)
+        )
 
     def run(self, sweeps: int, should_pause: Callable[[float], bool] = lambda done: False) -> None:
         """Thermalize, and measure until the bins hold `sweeps` sweeps.
@@ -80,25 +84,24 @@ class Chain:
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        states, bonds = snapshot["states"], snapshot["bonds"]
-        vertices = self._vertices_of(states, bonds, snapshot["legs"])
-        operators = np.column_stack([bonds, vertices]).astype("u4")
-        self.kernel.restore(snapshot["rng"], snapshot["worm_tuning"], states, operators)
+        operators = self._operators(snapshot["states"], snapshot["bonds"], snapshot["legs"])
+        self.kernel.restore(snapshot["rng"], snapshot["worm_tuning"], snapshot["states"], operators)
         self.thermalization, self.thermalized = snapshot["thermalization"], snapshot["thermalized"]
         self.cpu_seconds = snapshot["cpu_seconds"]
         self.bins = bins_of(snapshot)
 
-    def _vertices_of(self, states: np.ndarray, bonds: np.ndarray, legs: np.ndarray) -> np.ndarray:
+    def _operators(self, states: np.ndarray, bonds: np.ndarray, legs: np.ndarray) -> np.ndarray:
         """The kernel checks no bounds, so a configuration is checked here."""
-        model = self.ensemble.model
+        model = self.tables.model
         if (
             len(states) == len(model.clusters)
             and (states < model.dimensions).all()
             and (bonds < len(model.bonds)).all()
+            and len(bonds) >= self.tables.probe_count
         ):
             vertices = self.tables.find_vertices(model.type_of[bonds], legs)
             if (vertices >= 0).all():
-                return vertices
+                return np.column_stack([bonds, vertices]).astype("u4")
         raise InputError("a stored chain does not fit this model and basis")
 
 

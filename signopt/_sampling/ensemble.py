@@ -9,17 +9,21 @@ import numpy as np
 from signopt._basis.canonical import rephase
 from signopt._basis.rotation import identities, rotate
 from signopt._kernels.loops import LoopChain
+from signopt._kernels.observer import COLUMNS as OBSERVER_COLUMNS
+from signopt._kernels.observer import DensityObserver
 from signopt._kernels.plain import COLUMNS, PlainChain
 from signopt._kernels.traced import TracedChain
-from signopt._kernels.traced_estimator import TracedEstimatorChain
 from signopt._model.clusters import ClusterModel
 from signopt._sampling.loop_tables import loop_tables, loop_turns
+from signopt._sampling.measurements import Measurements
+from signopt._sampling.probes import probe_matrices
 from signopt._sampling.tables import Tables, build_tables
 from signopt._sampling.traced_tables import block_tables, traced_ends, traced_sets
 
 # By sampler: the diagonal shift, and the worm steps in a sweep for each operator.
 TUNING = {"plain": (0.1, 2.5), "traced-estimator": (0.05, 3.0), "traced": (0.05, 3.0)}
 TRACE_FLOOR = 1e-3
+OBSERVING_FLOOR = 0.05  # an observable need not be small where the trace is, and 1 / floor bounds their ratio
 KEPT_TABLES = 3
 
 
@@ -32,6 +36,7 @@ class Method:
     worm_steps: float
     traced: tuple[tuple[int, ...], ...] = ()  # one set of clusters for the sampler, several for the estimator
     floor: float = TRACE_FLOOR
+    probe_strength: float = 0.0
 
 
 def is_sign_free(model: ClusterModel) -> bool:
@@ -55,7 +60,16 @@ class Ensemble:
     model: ClusterModel  # in the basis that is sampled
     method: Method
     temperature: float
-    columns: tuple[str, ...] = COLUMNS
+    measurements: Measurements | None = None
+
+    @cached_property
+    def _observed(self) -> Measurements | None:
+        is_needed = self.method.sampler == "traced-estimator"
+        return self.measurements or (Measurements.none(self.model) if is_needed else None)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return COLUMNS + (OBSERVER_COLUMNS + self._observed.columns if self._observed else ())
 
     @cached_property
     def expected_operators(self) -> float:
@@ -70,11 +84,14 @@ class Ensemble:
 
     def tables(self) -> Tables:
         """A rank keeps the last few, since its next task mostly needs the same."""
-        key = (self._model_digest, self.method.shift)
+        probes = None
+        if self.measurements and self.measurements.needs_probes:
+            probes = probe_matrices(self.measurements.local.reach, self.method.probe_strength)
+        key = (self._model_digest + (b"" if probes is None else probes.tobytes()), self.method.shift)
         if key not in _recent_tables:
             if len(_recent_tables) == KEPT_TABLES:
                 del _recent_tables[next(iter(_recent_tables))]
-            _recent_tables[key] = build_tables(self.model, self.method.shift)
+            _recent_tables[key] = build_tables(self.model, self.method.shift, probes)
         return _recent_tables[key]
 
     @cached_property
@@ -86,15 +103,23 @@ class Ensemble:
     def new_kernel(self, tables: Tables) -> PlainChain:
         method, beta = self.method, 1 / self.temperature
         if method.shift == 0:
-            return LoopChain(tables, beta, *loop_tables(tables))
-        if method.sampler == "plain":
-            return PlainChain(tables, beta, method.worm_steps)
-        if method.sampler == "traced":
-            blocks, ends = block_tables(tables, method.traced[0]), traced_ends(self.model, method.traced[0])
-            return TracedChain(tables, beta, method.worm_steps, blocks, ends, method.floor)
-        everything = tuple(range(len(self.model.clusters)))
-        members = np.array([np.isin(everything, chosen) for chosen in method.traced], "u1")
-        return TracedEstimatorChain(tables, beta, method.worm_steps, block_tables(tables, everything), members)
+            kernel: PlainChain = LoopChain(tables, beta, *loop_tables(tables))
+        elif method.sampler == "traced":
+            blocks, ends = block_tables(tables, method.traced[0]), traced_ends(tables.model, method.traced[0])
+            kernel = TracedChain(tables, beta, method.worm_steps, blocks, ends, method.floor)
+        else:
+            kernel = PlainChain(tables, beta, method.worm_steps)
+        if self._observed:
+            kernel.observer = self._observer(tables, self._observed)
+        return kernel
+
+    def _observer(self, tables: Tables, measurements: Measurements) -> DensityObserver:
+        method, clusters = self.method, np.arange(len(self.model.clusters))
+        members = np.array([np.isin(clusters, chosen) for chosen in method.traced or [()]], "u1")
+        blocks = block_tables(tables, tuple(clusters[members.any(axis=0)]))
+        probes = probe_matrices(measurements.local.reach, method.probe_strength)
+        floor = method.floor if method.sampler == "traced" else 1  # at 1, no trace enters the weight
+        return DensityObserver(tables, measurements, probes, blocks, members, floor)
 
 
 _recent_tables: dict[tuple[bytes, float], Tables] = {}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from signopt._model.clusters import ClusterModel
+from signopt._sampling.probes import with_probes
 from signopt._sampling.worm_tables import CIRCLE, WormTables, worm_tables
 
 BOND = np.dtype([("site", "u4", 2), ("first_diagonal", "u4"), ("stride", "u4")])
@@ -15,7 +16,8 @@ VERTEX = np.dtype([("legs", "u1", 4), ("is_kink", "u4")])
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    model: ClusterModel
+    model: ClusterModel  # with its probes
+    probe_count: int
     matrices: list[np.ndarray]  # by bond type, shifted
     vertex_types: np.ndarray
     insertion_rate: float
@@ -53,8 +55,12 @@ def diagonal_shift(matrix: np.ndarray, shift: float) -> float:
     return float(shift * radius - matrix.diagonal().real.min())
 
 
-def build_tables(model: ClusterModel, shift: float) -> Tables:
-    shifts = [diagonal_shift(bond.matrix, shift) for bond in model.types]
+def build_tables(model: ClusterModel, shift: float, probes: np.ndarray | None = None) -> Tables:
+    shifts, probe_count = [diagonal_shift(bond.matrix, shift) for bond in model.types], 0
+    if probes is not None:
+        probe_count, model = len(model.clusters), with_probes(model, probes)
+    is_probe = np.arange(len(model.types)) >= len(shifts)
+    shifts += [0] * is_probe.sum()
     matrices = [bond.matrix + c * np.eye(len(bond.matrix)) for bond, c in zip(model.types, shifts, strict=True)]
     shapes = np.array([bond.dimensions for bond in model.types])
     for matrix in matrices:  # at shift 0, rounding must not leave weights that should vanish
@@ -66,12 +72,12 @@ def build_tables(model: ClusterModel, shift: float) -> Tables:
     elements = np.concatenate([matrix[place] for matrix, place in zip(matrices, places, strict=True)])
     legs = np.column_stack([*np.divmod(columns, shapes[types, 1]), *np.divmod(rows, shapes[types, 1])])
     vertices = np.zeros(len(elements), VERTEX)
-    vertices["legs"], vertices["is_kink"] = legs, rows != columns
+    vertices["legs"], vertices["is_kink"] = legs, (rows != columns) | is_probe[types]
 
     sizes = shapes.prod(axis=1)
     first_diagonal = np.cumsum(sizes) - sizes
-    largest = np.array([matrix.diagonal().real.max() for matrix in matrices])
-    diagonal = np.flatnonzero(rows == columns)
+    largest = np.array([matrix.diagonal().real.max() for matrix in matrices]) * ~is_probe
+    diagonal = np.flatnonzero(vertices["is_kink"] == 0)
     weights = elements[diagonal].real
     diagonals = np.zeros(sizes.sum(), DIAGONAL)
     slots = first_diagonal[types[diagonal]] + rows[diagonal]
@@ -86,6 +92,7 @@ def build_tables(model: ClusterModel, shift: float) -> Tables:
     degrees = np.bincount(model.bonds.ravel(), minlength=len(model.clusters))
     return Tables(
         model=model,
+        probe_count=probe_count,
         matrices=matrices,
         vertex_types=types,
         insertion_rate=float(largest[model.type_of].sum()),
@@ -98,7 +105,7 @@ def build_tables(model: ClusterModel, shift: float) -> Tables:
         diagonals=diagonals,
         vertices=vertices,
         phases=elements / np.abs(elements),
-        worms=worm_tables(types, legs, np.tile(shapes[types], 2), np.abs(elements)),
+        worms=worm_tables(types, legs, np.tile(shapes[types], 2), np.abs(elements), is_probe[types]),
     )
 
 

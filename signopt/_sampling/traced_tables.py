@@ -47,9 +47,13 @@ def traced_ends(model: ClusterModel, traced: tuple[int, ...]) -> np.ndarray:
     return np.where(ends >= 0, 2 * ends + [0, 1], -1).max(axis=1).astype("i4")
 
 
+def block_size(model: ClusterModel) -> int:
+    return 1 << int(max(2, model.dimensions.max()) - 1).bit_length()
+
+
 def block_tables(tables: Tables, traced: tuple[int, ...]) -> BlockTables:
     model, legs = tables.model, tables.vertices["legs"].astype(int)
-    size = 1 << int(max(2, *model.dimensions[list(traced)]) - 1).bit_length()
+    size = block_size(model)
     is_traced = np.isin(model.bonds, traced)
     blocks, number_of = [np.eye(size)[None]], np.zeros((len(legs), 2), "u4")
     for number, (bond, matrix) in enumerate(zip(model.types, tables.matrices, strict=True)):

@@ -23,16 +23,18 @@ class WormTables:
     arcs: np.ndarray
 
 
-def worm_tables(types: np.ndarray, legs: np.ndarray, dimensions: np.ndarray, weights: np.ndarray) -> WormTables:
-    """For each vertex: its bond type, its legs' states and dimensions, and its weight |h|."""
+def worm_tables(
+    types: np.ndarray, legs: np.ndarray, dimensions: np.ndarray, weights: np.ndarray, is_probe: np.ndarray
+) -> WormTables:
+    """For each vertex: its bond type, its legs' states and dimensions, its weight |h|, and whether it is a probe's."""
     change_bits = int(dimensions.max() - 1).bit_length()
     changed = legs[:, :2] != legs[:, 2:]
     flips_one_qubit = (changed.sum(axis=1) == 1) & (changed & (dimensions[:, :2] == 2)).any(axis=1)
-    has_open_worms = bool(flips_one_qubit.any())
+    has_open_worms = bool((flips_one_qubit & ~is_probe).any())
 
     changes = np.arange(2**change_bits)
     allowed = (changes > 0) & (changes < dimensions[:, :, None])
-    allowed[:, 0, 0] = has_open_worms
+    allowed[:, 0, 0] = has_open_worms | is_probe
     vertex, leg, change = np.nonzero(allowed)
     dimension = dimensions[vertex, leg]
     half_changed = legs[vertex]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from signopt._basis.basis import Bases, Basis
-from signopt._basis.canonical import canonical_form, rephase
+from signopt._basis.canonical import canonical_form, has_diagonal_spin_z, rephase
 from signopt._basis.rotation import Rotations, identities, rotate
 from signopt._job.schema import BasisSection
 from signopt._model.clusters import ClusterModel, cluster_model
@@ -47,6 +47,8 @@ class Search:
     seed: int
     run: RunTasks
     say: Callable[[str], None]
+    keeps_spin_z: bool = False  # only bases in which each cluster's S^z is diagonal may win
+    hints: Sequence[Basis] = ()  # more starts, for their own clusterings
     findings: list[dict] = field(default_factory=list)
 
     @property
@@ -81,9 +83,16 @@ class Search:
             families = group([], known)
         else:
             self.say(f"Searching {name} bases")
-            found = group(best_minima(landscape, self.section.starts, []), known)
+            found = group(best_minima(landscape, self.section.starts, self._hints_for(name, model)), known)
             families = [family for rank, family in enumerate(found) if rank < RACING_FAMILIES or family.known_as]
-        return self._canonical(name, model, families)
+        return [family for family in self._canonical(name, model, families) if self._may_win(model, family.best)]
+
+    def _hints_for(self, name: str, model: ClusterModel) -> list[Rotations]:
+        own = {hint.fingerprint(): hint for hint in self.hints if hint.cluster_name == name}
+        return [hint.rotations_for(model) for hint in own.values()]
+
+    def _may_win(self, model: ClusterModel, minimum: Minimum) -> bool:
+        return not self.keeps_spin_z or has_diagonal_spin_z(model.kinds, minimum.rotations)
 
     def _canonical(self, name: str, model: ClusterModel, families: list[Family]) -> list[Family]:
         """Minima that were still apart may meet in their canonical form."""
@@ -156,7 +165,11 @@ class Search:
             polished = self._polished(candidate.name, candidate.model, entries[winner].best, winner.temperature)
             (challenger,) = self._contestants(candidate.name, candidate.model, polished.rotations, "plain")
             has_moved = not polished.resembles(entries[winner].best, 1e-4)
-            if has_moved and self._track.beats(challenger, winner, winner.temperature):
+            if (
+                has_moved
+                and self._may_win(candidate.model, polished)
+                and self._track.beats(challenger, winner, winner.temperature)
+            ):
                 winner, entries[challenger] = challenger, Family(polished, known_as="polished")
         return winner
 

@@ -1,0 +1,52 @@
+"""Operators whose thermal means are wanted, and the results that are made of those means."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from signopt._model.operators import spin_matrices
+from signopt._model.spin_model import SpinModel, Term
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """The sum of the terms, plus (sum of w_i S^z_i)^2 for each array w of the squares."""
+
+    name: str  # quantities of one name are measured once
+    terms: Sequence[Term] = ()
+    squares: Sequence[np.ndarray] = ()
+    is_unsigned: bool = False  # its mean is that of the unsigned ensemble; then it has terms alone
+
+    @property
+    def column(self) -> str:
+        return f"{'w' if self.is_unsigned else 's'}_{quote(self.name, safe='')}"
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    path: tuple[str, ...]  # its keys in a point of summary.json
+    quantities: Sequence[Quantity]
+    formula: Callable[..., Any]  # of the temperature and the quantities' means
+
+    @property
+    def is_unsigned(self) -> bool:
+        return any(quantity.is_unsigned for quantity in self.quantities)
+
+
+def quantities_of(results: Iterable[Result]) -> list[Quantity]:
+    """Each once, and the signed ones first."""
+    distinct = {quantity.column: quantity for result in results for quantity in result.quantities}
+    return sorted(distinct.values(), key=lambda quantity: quantity.is_unsigned)
+
+
+def total_moment(model: SpinModel) -> Quantity:
+    return Quantity("M", [Term((site,), spin_matrices(spin)[2]) for site, spin in enumerate(model.spins)])
+
+
+def place_result(point: dict[str, Any], path: Sequence[str], value: Any) -> None:
+    for key in path[:-1]:
+        point = point.setdefault(key, {})
+    point[path[-1]] = value

@@ -1,0 +1,61 @@
+"""S(k) = <|sum of exp(2 pi i k . x_j) S^z_j|^2> / N, with k in units of the reciprocal vectors."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from signopt._errors import InputError
+from signopt._job.schema import RunSection
+from signopt._model.quantities import Quantity, Result
+from signopt._model.spin_model import SpinModel
+
+MOST_DEFAULT_MOMENTA, MOST_MOMENTA = 64, 2000
+TYPED_TO = 1e-3  # 0.333 stands for 1/3
+
+
+def define(model: SpinModel, run: RunSection) -> list[Result]:
+    if model.coordinates is None:
+        raise InputError("run.observables: the structure factor of a bond list needs model.positions and run.momenta")
+    results = []
+    for name, momentum in _momenta(model, run, model.coordinates.shape[1]).items():
+        angles = 2 * np.pi * model.coordinates[:, : len(momentum)] @ momentum
+        squares = [wave.round(14) for wave in (np.cos(angles), np.sin(angles)) if wave.round(14).any()]
+        quantity = Quantity(f"S.{name}", squares=squares)
+        results.append(Result(("structure_factor", name), [quantity], lambda _, mean: mean / len(model.spins)))
+    return results
+
+
+def _momenta(model: SpinModel, run: RunSection, dimensions: int) -> dict[str, np.ndarray]:
+    fewest = len(model.lattice.cell.vectors) if model.lattice else dimensions
+    if any(not fewest <= len(momentum) <= dimensions for momentum in run.momenta or []):
+        counts = " or ".join(map(str, range(fewest, dimensions + 1)))
+        raise InputError(f"run.momenta: a momentum of this model has {counts} component(s)")
+    if len(run.momenta or []) > MOST_MOMENTA:
+        raise InputError(f"run.momenta: the limit is {MOST_MOMENTA} momenta")
+    if model.lattice is None:
+        if run.momenta is None:
+            raise InputError("run.momenta is missing: the structure factor of a bond list has no default momenta")
+        return {",".join(f"{part:.12g}" for part in momentum): np.array(momentum) for momentum in run.momenta}
+    if run.momenta:
+        supercell = model.lattice.supercell
+        momenta = [_allowed(momentum, supercell.vectors, model.lattice.is_open) for momentum in run.momenta]
+    else:
+        momenta = model.lattice.supercell.momenta()
+        for period in (6, 2):
+            if len(momenta) > MOST_DEFAULT_MOMENTA:
+                momenta = [momentum for momentum in momenta if all(period % part.denominator == 0 for part in momentum)]
+    return {",".join(map(str, momentum)): np.array(momentum, float) for momentum in momenta}
+
+
+def _allowed(typed: list[float], periods: np.ndarray, is_open: np.ndarray) -> tuple[Fraction, ...]:
+    """A wave that does not fit round a periodic direction would depend on where that is cut."""
+    along = np.array(typed[: len(periods)])
+    windings = periods @ along
+    nearest = np.linalg.solve(periods, np.where(is_open, windings, np.rint(windings)))
+    momentum = tuple(Fraction(part).limit_denominator(10**6) for part in [*nearest, *typed[len(periods) :]])
+    if np.abs(nearest - along).max() > TYPED_TO:
+        raise InputError(
+            f"run.momenta: {typed} does not fit the periodic lattice; the nearest that does is "
+            f"({', '.join(map(str, momentum))})"
+        )
+    return momentum

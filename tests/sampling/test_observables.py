@@ -1,0 +1,88 @@
+"""Every observable against exact diagonalization, where the sign is well below 1."""
+
+import pytest
+
+from signopt._basis.canonical import has_diagonal_spin_z
+from signopt._errors import InputError
+from tests.helpers import DIMER_EIGEN, LADDER, SMALL_LADDER, assert_agrees, diagonalize, optimize, sample
+
+ALL = ["magnetization", "susceptibility", "bond_correlations", "structure_factor"]
+CASES = {
+    "ladder": (SMALL_LADDER, "dimer"),
+    "field and anisotropy": ({"lattice": "triangular", "size": [3, 3], "field": 0.6, "anisotropy": 0.7}, "trimer"),
+    "spin 1": ({**SMALL_LADDER, "size": [3], "spin": [1, 0.5], "field": 0.5, "single_ion": 0.3}, "dimer"),
+}
+TEMPERATURES = [0.4, 0.5, 0.6, 0.8, 1, 1.2, 1.5, 2]
+LARGEST_ERROR = 0.015
+
+
+def values_in(point):
+    for name in ["energy", "magnetization", "susceptibility"]:
+        yield name, point[name]
+    for group in ["bond_correlations", "unsigned_bond_correlations", "structure_factor"]:
+        yield from ((f"{group} {name}", value) for name, value in point[group].items())
+
+
+@pytest.mark.parametrize("kind", ["computational", "eigen", "optimized"])
+@pytest.mark.parametrize("case", CASES)
+def test_against_exact_diagonalization(tmp_path, case, kind):
+    """The search knows of no observable, so that it may choose a basis in which S^z is not diagonal."""
+    model, cluster = CASES[case]
+    basis = {"kind": kind, "cluster": "site" if kind == "computational" else cluster, "starts": 8}
+    optimize(tmp_path / "basis", model, basis, temperatures=[0.6], sampler="plain")
+    stored = {"file": str(tmp_path / "basis")}
+    points = diagonalize(tmp_path / "exact", model, stored, temperatures=TEMPERATURES, observables=ALL)
+    truth = next(point for point in points if point["sign"]["mean"] > 0.35)
+    assert truth["sign"]["mean"] < 0.7
+    run, exact = {"temperatures": [truth["temperature"]], "observables": ALL}, dict(values_in(truth))
+    for sampler in ["plain", "traced", "traced-estimator"][: 2 + (kind == "eigen")]:
+        for sweeps in (60_000, 180_000, 540_000):  # the exact values have no say in when this ends
+            (point,) = sample(tmp_path / sampler, model, stored, sampler=sampler, sweeps=sweeps, **run)
+            if all(value["error"] <= LARGEST_ERROR for _, value in values_in(point)):
+                break
+        assert point["reliable"], point["warnings"]
+        if sampler != "traced":
+            assert_agrees(point["sign"], truth["sign"]["mean"], 0.01)
+        for name, value in values_in(point):
+            assert_agrees(value | {"name": name, "sampler": sampler}, exact[name]["mean"], LARGEST_ERROR)
+
+
+def test_a_job_that_wants_the_susceptibility_gets_a_basis_with_diagonal_spin_z(tmp_path):
+    for observables in ([], ["susceptibility"]):
+        run = {"temperatures": [0.5], "sampler": "plain", "observables": observables}
+        basis = optimize(tmp_path / str(len(observables)), LADDER, {"cluster": "dimer", "starts": 30}, **run).plain
+        assert has_diagonal_spin_z(list(basis.rotations), list(basis.rotations.values())) == bool(observables)
+
+
+def test_an_element_that_the_hamiltonian_cancels_is_measured(tmp_path):
+    """At Jl = Jx no kink changes a rung's total spin, but S_i . S_j along a leg does."""
+    model = {"lattice": "ladder", "size": [4], "couplings": {"Jx": 1}, "anisotropy": 0.5}
+    run = {"temperatures": [0.7], "observables": ALL}
+    (truth,) = diagonalize(tmp_path / "exact", model, DIMER_EIGEN, **run)
+    (point,) = sample(tmp_path / "qmc", model, DIMER_EIGEN, sweeps=100_000, **run)
+    for (_, value), (_, exact) in zip(values_in(point), values_in(truth), strict=True):
+        assert_agrees(value, exact["mean"], 0.005)
+
+
+def test_the_susceptibility_is_the_slope_of_the_magnetization(tmp_path):
+    low, middle, high = (
+        diagonalize(tmp_path / str(field), SMALL_LADDER | {"field": field}, DIMER_EIGEN, temperatures=[0.5])[0]
+        for field in (0.799, 0.8, 0.801)
+    )
+    slope = (high["magnetization"]["mean"] - low["magnetization"]["mean"]) / 0.002
+    assert middle["susceptibility"]["mean"] == pytest.approx(slope, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "run", "message"),
+    [
+        (SMALL_LADDER, {"observables": ["suceptibility"]}, "did you mean susceptibility"),
+        (SMALL_LADDER | {"terms": [{"sites": [0], "real": [[0, 1], [1, 0]]}]}, {"observables": ALL}, "conserves S"),
+        (SMALL_LADDER, {"observables": ALL, "momenta": [[0.3]]}, r"the nearest that does is \(1/4\)"),
+        ({"bonds": [[0, 1, 1]]}, {"observables": ALL}, "needs model.positions"),
+    ],
+)
+def test_what_cannot_be_measured_is_refused_before_the_run(tmp_path, model, run, message):
+    with pytest.raises(InputError, match=message):
+        sample(tmp_path / "out", model, temperatures=[1], **run)
+    assert not (tmp_path / "out").exists()
