@@ -11,7 +11,6 @@ from signopt._basis.bond_operators import BondOperator
 from signopt._basis.rotation import rotate, unsigned
 from signopt._errors import InputError
 from signopt._exact.spectrum import Spectrum, hamiltonian_of, matrix_of, matrix_on_bonds, total_spin_z
-from signopt._job.hamiltonian import build_model
 from signopt._job.schema import Job
 from signopt._model.operators import dimension_of
 from signopt._model.quantities import Quantity, place_result, quantities_of
@@ -19,16 +18,16 @@ from signopt._model.spin_model import SpinModel
 from signopt._observables import results_for
 from signopt._parallel.farm import Farm
 from signopt._run.basis_stage import settle_bases
-from signopt._run.results import point_heading, write_results
+from signopt._run.results import point_heading, write_own_results, write_whole
 from signopt._run.screen import Screen
-from signopt._run.session import Session, open_session
+from signopt._run.session import Session, open_sessions
 from signopt._run.tables import show_points
 
 LARGEST_SECTOR = 6500  # 15 spins 1/2
 MOST_STATES_FOR_THE_SIGN = 4096  # a rotated basis may have no sectors
 
 
-def check_size(model: SpinModel) -> None:
+def check_size(job: Job, model: SpinModel) -> None:
     largest = dimension_of(model.spins[:17])
     if largest <= 30 * LARGEST_SECTOR and len(model.spins) <= 16 and model.conserves_spin_z():
         largest = max(Counter(total_spin_z(model.spins)).values())
@@ -83,9 +82,8 @@ def exact_points(session: Session) -> list[dict[str, Any]]:
 
 
 def diagonalize_job(job: Job, out: Path, farm: Farm, screen: Screen) -> dict[str, Any]:
-    check_size(build_model(job.model))
-    with open_session("exact", job, out, farm, screen, samples=False) as session:
-        summary = write_results(session, exact_points(session))
+    with open_sessions("exact", job, out, farm, screen, check_size, samples=False) as sessions:
+        summary = write_whole(out, [write_own_results(session, exact_points(session)) for session in sessions])
     show_points(screen, summary["points"])
     if any(point["basis"] is None for point in summary["points"]):
         screen.say(f"The exact sign is left out: it is computed for up to {MOST_STATES_FOR_THE_SIGN} states.")

@@ -90,3 +90,8 @@ def abort(communicator: Any) -> NoReturn:
         time.sleep(0.2)  # the launcher drops what it has not yet forwarded
         communicator.Abort(1)
     sys.exit(1)
+
+
+def all_agree(communicator: Any, value: Any) -> bool:
+    """Whether every rank has the same value."""
+    return communicator is None or all(other == value for other in communicator.allgather(value))

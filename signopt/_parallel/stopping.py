@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import subprocess
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,6 +32,19 @@ class StopWatch:
         self._catches_signals = True
         for number in SIGNALS:
             signal.signal(number, lambda caught, frame: self.stop(signal.Signals(caught).name))
+
+    @contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        """For a call from another program, whose own handlers come back afterwards."""
+        is_main = threading.current_thread() is threading.main_thread()
+        handlers = {number: signal.getsignal(number) for number in SIGNALS if is_main}
+        if handlers and None not in handlers.values():  # None is a handler that Python could not put back
+            self.catch_signals()
+        try:
+            yield
+        finally:
+            for number, handler in handlers.items() if self._catches_signals else ():
+                signal.signal(number, handler)
 
     @contextmanager
     def dying_on_signals(self) -> Iterator[None]:

@@ -1,7 +1,7 @@
 """The job's bases: from its folder, from a file, fixed, or found by a search."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from signopt._errors import InputError
 from signopt._job.clusterings import clusterings_for
 from signopt._job.geometry import unit_cell
 from signopt._job.hamiltonian import build_model
+from signopt._job.scan import describe
 from signopt._job.schema import Job
 from signopt._model.clusters import cluster_model
 from signopt._model.spin_model import SpinModel
@@ -33,7 +34,19 @@ RACING_SAMPLERS = {
 }
 
 
-def settle_bases(session: Session, sampler: str | None = None) -> Bases:
+def settle_all_bases(sessions: list[Session]) -> Iterator[tuple[Session, Bases]]:
+    """In a scan, a search also starts from the bases of its earlier neighbours."""
+    settled: dict[Session, Bases] = {}
+    for number, session in enumerate(sessions, start=1):
+        neighbours = [bases for other, bases in settled.items() if other.variant.is_next_to(session.variant)]
+        hints = [basis for bases in neighbours for basis in (bases.plain, bases.traced) if basis.kind == "optimized"]
+        if session.variant.values and not session.folder.basis_file.exists() and session.job.basis.kind == "optimized":
+            session.screen.say(f"Job {number} of {len(sessions)}: {describe(session.variant.values)}")
+        settled[session] = settle_bases(session, hints=hints)
+        yield session, settled[session]
+
+
+def settle_bases(session: Session, sampler: str | None = None, hints: Sequence[Basis] = ()) -> Bases:
     """The bases for `sampler`, by default the job's. Once they are in the folder, they never change."""
     path, given = session.folder.basis_file, session.given_bases
     if tree := read_with_fallback(path, basis_file.CONTENT, session.screen.warn):
@@ -46,7 +59,7 @@ def settle_bases(session: Session, sampler: str | None = None) -> Bases:
     bases = (
         given
         or _fixed(session.job, session.model)
-        or _search(session, RACING_SAMPLERS[sampler or session.job.run.sampler])
+        or _search(session, RACING_SAMPLERS[sampler or session.job.run.sampler], hints)
     )
     write_twice(path, basis_file.CONTENT, basis_file.bases_to_tree(bases))
     session.tasks.discard()
@@ -71,7 +84,7 @@ def _fixed(job: Job, model: SpinModel) -> Bases | None:
     return Bases(basis, basis, [])
 
 
-def _search(session: Session, samplers: Sequence[str]) -> Bases:
+def _search(session: Session, samplers: Sequence[str], hints: Sequence[Basis]) -> Bases:
     job, small = session.job, _racing_model(session.job) or session.model
     # Where S^z is not diagonal, its variance takes a hundred times the sweeps: more than a better sign gives back.
     wants_spin_z = bool({"magnetization", "susceptibility"} & set(job.run.observables)) and small.conserves_spin_z()
@@ -81,11 +94,13 @@ def _search(session: Session, samplers: Sequence[str]) -> Bases:
         min(job.run.temperatures),
         job.run.seed,
         session.tasks.results,
-        session.screen.say,
+        (lambda text: None) if session.variant.values else session.screen.say,
         keeps_spin_z=wants_spin_z and job.basis.search == "best",
+        hints=hints,
     )
     found = search.best_bases(clusterings_for(small, job.basis.cluster), samplers)
-    show_findings(session.screen, found.findings)
+    if not session.variant.values:
+        show_findings(session.screen, found.findings)
     return Bases(carry_over(found.plain, session.model), carry_over(found.traced, session.model), found.findings)
 
 

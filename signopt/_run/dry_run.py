@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from signopt._job.clusterings import clusterings_for
-from signopt._job.hamiltonian import build_model
+from signopt._job.scan import describe
 from signopt._job.schema import Job
 from signopt._kernels.plain import COLUMNS
 from signopt._model.clusters import ClusterModel, cluster_model
 from signopt._model.quantities import quantities_of
-from signopt._observables import results_for
-from signopt._run.given_basis import read_given_bases
+from signopt._run.limits import check_order
 from signopt._run.screen import Screen
+from signopt._run.session import checked_jobs, stored_method
 from signopt._sampling.bins import MOST_BINS
 from signopt._sampling.ensemble import Ensemble, choose_method
 from signopt._storage.folder import Folder
@@ -33,10 +33,13 @@ def megabytes(model: ClusterModel, job: Job) -> tuple[float, float]:
 
 
 def dry_run(job: Job, out: Path, ranks: int, screen: Screen) -> None:
-    model, folder = build_model(job.model), Folder(out)
-    columns = len(COLUMNS) + len(quantities_of(results_for(model, job.run)))
-    given = read_given_bases(job, model, folder, screen)
-    folder.check("qmc", job, screen.warn)
+    jobs = checked_jobs("qmc", job, out, screen, check_order)
+    Folder(out).check(stored_method("qmc", job), job, screen.warn)
+    largest = max(jobs, key=lambda own: len(own.model.terms) / min(own.variant.job.run.temperatures))
+    if job.scan:
+        screen.say(f"A scan of {len(jobs)} jobs. The largest has {describe(largest.variant.values)}:")
+    job, model, given = largest.variant.job, largest.model, largest.given_bases
+    columns = len(COLUMNS) + len(quantities_of(largest.results))
     if given:
         clusterings = {basis.cluster_name: basis.clusters for basis in (given.plain, given.traced)}
     else:
@@ -52,6 +55,6 @@ def dry_run(job: Job, out: Path, ranks: int, screen: Screen) -> None:
         counts = [len(clusters), np.max(clustered.dimensions), len(clustered.bonds)]
         rows.append([name, *map(str, counts), f"{operators:.0f}", f"{memory:.0f} MB"])
     screen.table(["clustering", "clusters", "states", "bonds", "operators", "memory of a rank"], rows)
-    bins = 4 * chains * points * MOST_BINS * 8 * columns / 1e6
+    bins = 4 * len(jobs) * chains * points * MOST_BINS * 8 * columns / 1e6
     screen.say(f"Rank 0 needs {bins:.0f} MB more for bins, and a rank that searches {TORCH_MEGABYTES} MB for PyTorch.")
     screen.say("The job is valid. Nothing was run or written.")

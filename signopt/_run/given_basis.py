@@ -21,6 +21,8 @@ def read_given_bases(job: Job, model: SpinModel, folder: Folder, screen: Screen)
     path = Path(job.basis.file)
     path = Folder(path).basis_file if path.is_dir() else path
     try:
+        if path.exists() and not (path.is_file() and path.stat().st_size < 1e9):
+            raise InputError(f"basis.file: {path} is not a basis file")
         tree = read_with_fallback(path, basis_file.CONTENT, screen.warn, repair=False)
     except OSError as error:
         raise InputError(f"basis.file: cannot read {path}: {error.strerror}") from None

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,16 @@ from signopt._sampling.bins import Bins
 from signopt._sampling.ensemble import is_sign_free
 from signopt._storage.atomic import write_atomically
 from signopt._storage.documents import FORMAT, Tree, encode
+from signopt._storage.folder import Folder
+from signopt._storage.summary import Point, estimates_in
 
 
 def point_heading(session: Session, temperature: float, basis: str | None, sampler: str) -> dict[str, Any]:
     """The fields that every method's points begin with."""
+    scan = {"scan": session.variant.values, "spins": len(session.model.spins)} if session.variant.values else {}
     return {
         "temperature": temperature,
+        **scan,
         "couplings": couplings_of(session.job.model),
         "basis": basis,
         "sampler": sampler,
@@ -57,19 +62,30 @@ def point_results(session: Session, plan: Plan, chains: Sequence[Progress]) -> d
 
 
 def write_results(
-    session: Session, points: list[dict[str, Any]], bins: Sequence[Sequence[Bins]] = ()
+    folder: Folder, spins: int | None, points: list[Point], bins: Sequence[Sequence[Bins]] = ()
 ) -> dict[str, Any]:
-    summary = {"format": FORMAT, "spins": len(session.model.spins), "points": points}
+    summary = {"format": FORMAT, "spins": spins, "points": points}
     text = json.dumps(summary, indent=1, allow_nan=False) + "\n"
     tree: Tree = {"summary": text, "temperature": np.array([point["temperature"] for point in points])}
-    for name, value in points[0].items():
-        if isinstance(value, dict) and "mean" in value:
-            tree[name] = {part: np.array([point[name][part] for point in points], float) for part in ("mean", "error")}
+    for name in dict.fromkeys(path[0] for point in points for path, _ in estimates_in(point) if len(path) == 1):
+        tree[name] = {part: np.array([point.get(name, {}).get(part) for point in points], float) for part in estimate()}
     pools = map(Pool.of, bins)
     tree["bins"] = {
         str(number): {"columns": " ".join(pool.columns), "sums": pool.sums, "chain": pool.chain_of}
         for number, pool in enumerate(pools)
     }
-    write_atomically(session.folder.results_file, encode("results", tree))
-    write_atomically(session.folder.summary_file, text.encode())
+    write_atomically(folder.results_file, encode("results", tree))
+    write_atomically(folder.summary_file, text.encode())
     return summary
+
+
+def write_own_results(session: Session, points: list[Point], bins: Sequence[Sequence[Bins]] = ()) -> dict[str, Any]:
+    return write_results(session.folder, len(session.model.spins), points, bins)
+
+
+def write_whole(out: Path, summaries: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """A scan's summary has the points of all its jobs."""
+    if "scan" not in summaries[0]["points"][0]:
+        return summaries[0]
+    sizes, points = {summary["spins"] for summary in summaries}, [p for summary in summaries for p in summary["points"]]
+    return write_results(Folder(out), sizes.pop() if len(sizes) == 1 else None, points)

@@ -4,12 +4,13 @@ import heapq
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from signopt._errors import Stopped
 from signopt._parallel.farm import Task, TaskQueue
 from signopt._run.plans import Plan
-from signopt._run.results import point_results, write_results
+from signopt._run.results import point_results, write_own_results, write_whole
 from signopt._run.session import Session
 from signopt._run.turns import ChainOrder, Progress, take_turn
 from signopt._sampling.bins import Bins
@@ -49,12 +50,28 @@ class _Slot:
         return 1e-9 * self.sweeps_left * (bins.total("work") / bins.sweeps if bins.sweeps else self.guessed_work)
 
 
+def _slot(session: Session, plan: Plan, number: int) -> _Slot:
+    run = session.job.run
+    share, rest = divmod(run.sweeps, run.chains or 1)
+    thermalization = run.thermalization or default_thermalization(plan.ensemble, share)
+    path = session.folder.chain_file(plan.temperature, number)
+    order = ChainOrder(plan, number, path, run.seed, share + (number < rest), thermalization)
+    snapshot = order.read(session.screen.warn)
+    return _Slot(
+        order, Progress.of(snapshot) if snapshot else Progress(Bins.empty(plan.ensemble.columns), thermalization)
+    )
+
+
 class _Chains(TaskQueue):
-    def __init__(self, session: Session, plans: list[Plan]) -> None:
-        self._session = session
+    def __init__(self, plans: dict[Session, list[Plan]], out: Path) -> None:
+        self._plans, self._out = plans, out
+        self._session = session = next(iter(plans))  # for what all sessions share
         self._points = {
-            plan: [self._slot(plan, number) for number in range(session.job.run.chains or 1)] for plan in plans
+            plan: [_slot(own, plan, number) for number in range(own.job.run.chains or 1)]
+            for own in plans
+            for plan in plans[own]
         }
+        self._summaries: dict[Session, dict[str, Any]] = {}
         self.slots = [slot for slots in self._points.values() for slot in slots]
         self._waiting = [(-slot.seconds_left, place) for place, slot in enumerate(self.slots) if slot.sweeps_left]
         heapq.heapify(self._waiting)
@@ -62,18 +79,6 @@ class _Chains(TaskQueue):
         self._analysed: dict[Plan, dict[str, Any]] = {}
         self._results_due = time.monotonic() + min(RESULTS_SECONDS, session.job.run.checkpoint_interval)
         self.advance: Callable[[float], None] = lambda amount: None
-
-    def _slot(self, plan: Plan, number: int) -> _Slot:
-        run = self._session.job.run
-        share, rest = divmod(run.sweeps, run.chains or 1)
-        thermalization = run.thermalization or default_thermalization(plan.ensemble, share)
-        path = self._session.folder.chain_file(plan.temperature, number)
-        order = ChainOrder(plan, number, path, run.seed, share + (number < rest), thermalization)
-        snapshot = order.read(self._session.screen.warn)
-        return _Slot(
-            order,
-            Progress.of(snapshot) if snapshot else Progress(Bins.empty(plan.ensemble.columns), thermalization),
-        )
 
     def take(self) -> Task | None:
         if not self._waiting:
@@ -102,20 +107,22 @@ class _Chains(TaskQueue):
             self.write_results()
 
     def write_results(self) -> dict[str, Any]:
-        started, session = time.monotonic(), self._session
-        chains = {plan: [slot.progress for slot in slots] for plan, slots in self._points.items()}
-        for plan in chains.keys() - self._analysed.keys():
-            self._analysed[plan] = point_results(session, plan, chains[plan])
-        points = [self._analysed[plan] for plan in chains]
-        summary = write_results(session, points, [[chain.bins for chain in own] for own in chains.values()])
-        interval = min(RESULTS_SECONDS, session.job.run.checkpoint_interval)
+        started = time.monotonic()
+        for session, plans in self._plans.items():
+            if changed := [plan for plan in plans if plan not in self._analysed]:
+                chains = {plan: [slot.progress for slot in self._points[plan]] for plan in plans}
+                self._analysed |= {plan: point_results(session, plan, chains[plan]) for plan in changed}
+                bins = [[chain.bins for chain in own] for own in chains.values()]
+                self._summaries[session] = write_own_results(session, [self._analysed[plan] for plan in plans], bins)
+        summary = write_whole(self._out, list(self._summaries.values()))
+        interval = min(RESULTS_SECONDS, self._session.job.run.checkpoint_interval)
         self._results_due = time.monotonic() + max(interval, 50 * (time.monotonic() - started))
         return summary
 
 
-def sample(session: Session, plans: list[Plan]) -> tuple[dict[str, Any], Stopped | None]:
+def sample(plans: dict[Session, list[Plan]], out: Path) -> tuple[dict[str, Any], Stopped | None]:
     """The summary, and what stopped the job if work is left."""
-    chains, stop = _Chains(session, plans), None
+    chains, session, stop = _Chains(plans, out), next(iter(plans)), None
     total = sum((slot.order.sweeps + slot.progress.thermalization) * slot.guessed_work for slot in chains.slots)
     left = sum(slot.sweeps_left * slot.guessed_work for slot in chains.slots)
     with session.screen.progress("Sampling", total - left, total) as chains.advance:

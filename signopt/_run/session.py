@@ -1,13 +1,15 @@
-"""What every stage of a job works with."""
+"""What every stage of a job works with. A scan has a session, and a folder, for each of its jobs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from signopt._basis.basis import Bases
+from signopt._errors import InputError
 from signopt._job.clusterings import clusterings_for
 from signopt._job.hamiltonian import build_model
+from signopt._job.scan import Variant, describe, variants_of
 from signopt._job.schema import Job
 from signopt._model.quantities import Result
 from signopt._model.spin_model import SpinModel
@@ -18,34 +20,77 @@ from signopt._run.saved_tasks import SavedTasks
 from signopt._run.screen import Screen
 from signopt._storage.folder import Folder
 
+Check = Callable[[Job, SpinModel], None]  # raises InputError if a command cannot take the job
+
 
 @dataclass(frozen=True, eq=False)
-class Session:
-    job: Job
+class Checked:
+    """A job that has passed every check that needs no work."""
+
+    variant: Variant
     model: SpinModel
     results: list[Result]  # of the job's observables
     folder: Folder
-    farm: Farm
-    tasks: SavedTasks
-    screen: Screen
     given_bases: Bases | None  # from basis.file
 
 
+@dataclass(frozen=True, eq=False)
+class Session(Checked):
+    job: Job
+    farm: Farm
+    tasks: SavedTasks
+    screen: Screen
+
+
+def checked_jobs(method: str, job: Job, out: Path, screen: Screen, check: Check) -> list[Checked]:
+    """Changes nothing on the disk."""
+    jobs = []
+    for variant in variants_of(job, screen.warn):
+        own, folder = variant.job, Folder(out).for_scan(variant.folder_name) if job.scan else Folder(out)
+        with _naming(variant):
+            model = build_model(own.model)
+            check(own, model)
+            clusterings_for(model, own.basis.cluster)
+            results = results_for(model, own.run)
+            jobs.append(Checked(variant, model, results, folder, read_given_bases(own, model, folder, screen)))
+            if job.scan:
+                folder.check(method, own, lambda text: None)
+    return jobs
+
+
 @contextmanager
-def open_session(
-    method: str, job: Job, out: Path, farm: Farm, screen: Screen, samples: bool = True
-) -> Iterator[Session]:
+def _naming(variant: Variant) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"scan, at {describe(variant.values)}: {error}") if variant.values else error from None
+
+
+def stored_method(method: str, job: Job) -> str:
+    return f"{method} scan" if job.scan else method
+
+
+@contextmanager
+def open_sessions(
+    method: str, job: Job, out: Path, farm: Farm, screen: Screen, check: Check, samples: bool = True
+) -> Iterator[list[Session]]:
     """Check the job, then hold its folder. If it `samples`, its number of chains is settled."""
-    model, folder = build_model(job.model), Folder(out)
-    clusterings_for(model, job.basis.cluster)
-    results = results_for(model, job.run)
-    given = read_given_bases(job, model, folder, screen)
-    with folder.claimed(method, job, screen.warn, lambda: farm.watch.stop("another job in its folder")) as earlier:
-        job = _with_chains(job, earlier, farm.size if samples else None, screen)
-        folder.store_job(method, job)
-        farm.watch.watch(job.run.walltime, folder.stop_file)
-        tasks = SavedTasks(farm, folder.search_file, job.run.checkpoint_interval, screen)
-        yield Session(job, model, results, folder, farm, tasks, screen, given)
+    jobs, top, ranks = checked_jobs(method, job, out, screen, check), Folder(out), farm.size if samples else None
+    label = stored_method(method, job)
+    with top.claimed(label, job, screen.warn, lambda: farm.watch.stop("another job in its folder")) as earlier:
+        if job.scan:
+            top.store_job(label, job)
+        sessions = []
+        for checked in jobs:
+            own, folder = checked.variant.job, checked.folder
+            earlier = folder.earlier_job(method, own, screen.warn) if job.scan else earlier
+            own = _with_chains(own, earlier, ranks, screen)
+            if own != earlier:
+                folder.store_job(method, own)
+            tasks = SavedTasks(farm, folder.search_file, own.run.checkpoint_interval, screen)
+            sessions.append(Session(**vars(checked), job=own, farm=farm, tasks=tasks, screen=screen))
+        farm.watch.watch(job.run.walltime, top.stop_file)
+        yield sessions
 
 
 def _with_chains(job: Job, earlier: Job | None, ranks: int | None, screen: Screen) -> Job:

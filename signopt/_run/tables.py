@@ -3,8 +3,11 @@
 import math
 from typing import Any
 
+from signopt._job.scan import describe, label_of
 from signopt._run.screen import Screen
+from signopt._storage.summary import Point, estimates_in
 
+MOST_WARNINGS = 20
 HEADINGS = {
     "energy": "E",
     "specific_heat": "C",
@@ -27,22 +30,35 @@ def with_error(value: dict[str, Any]) -> str:
     return f"{mean:.{digits}f}({error * 10**digits:.0f})" if error < 1 else f"{mean:.{digits}f}({error:.{digits}f})"
 
 
-def show_points(screen: Screen, points: list[dict[str, Any]]) -> None:
-    names = [name for name in ["sign", *HEADINGS] if name in points[0]]
+def show_points(screen: Screen, points: list[Point]) -> None:
+    """Results that come in groups, such as the structure factor, are left to the files."""
+    names = [
+        name for name in ["sign", *HEADINGS] if any(point.get(name, {}).get("mean") is not None for point in points)
+    ]
+    axes = list(points[0].get("scan", {}))
     rows = [
         [
+            *(label_of(point["scan"][axis]) for axis in axes),
             f"{point['temperature']:g}",
-            *(with_error(point[name]) for name in names),
+            *(with_error(point[name]) if name in point else "-" for name in names),
             point["basis"] or "-",
             point["sampler"],
+            "" if point["reliable"] else "UNRELIABLE",
         ]
-        + ([""] if point["reliable"] else ["UNRELIABLE"])
         for point in points
     ]
-    screen.table(["T", *(HEADINGS.get(name, name) for name in names), "basis", "sampler", ""], rows)
-    for point in points:
-        for warning in point["warnings"]:
-            screen.say(f"T = {point['temperature']:g}: {warning}")
+    screen.table([*axes, "T", *(HEADINGS.get(name, name) for name in names), "basis", "sampler", ""], rows)
+    warnings = [
+        f"{describe(point.get('scan', {}) | {'T': point['temperature']})}: {warning}"
+        for point in points
+        for warning in point["warnings"]
+    ]
+    for warning in warnings[:MOST_WARNINGS]:
+        screen.say(warning)
+    if len(warnings) > MOST_WARNINGS:
+        screen.say(f"summary.json has {len(warnings) - MOST_WARNINGS} more warnings.")
+    if groups := dict.fromkeys(path[0] for point in points for path, _ in estimates_in(point) if len(path) > 1):
+        screen.say(f"summary.json also has {', '.join(groups)}; signopt.report draws them.")
 
 
 def show_findings(screen: Screen, findings: list[dict[str, Any]]) -> None:

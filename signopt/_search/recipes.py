@@ -1,5 +1,6 @@
 """The two ways from random starts to minima. Batches are fixed, so no result depends on the number of ranks."""
 
+import hashlib
 import importlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -84,7 +85,7 @@ def best_minima(landscape: Landscape, starts: int, hints: list[Rotations]) -> li
     rows = {}
     for cost in cost_names():
         generators = map(np.random.default_rng, landscape.seeds(cost, starts))
-        rows[cost] = np.array([*(to_row(haar_unitaries(dimensions, rng)) for rng in generators), *map(to_row, hints)])
+        rows[cost] = np.array([to_row(haar_unitaries(dimensions, rng)) for rng in generators])
 
     minima: dict[str, list[Minimum]] = {}
     for stage, rates in enumerate(STAGES):
@@ -107,7 +108,18 @@ def best_minima(landscape: Landscape, starts: int, hints: list[Rotations]) -> li
             before, minima[cost] = minima.get(cost), landscape.minima(reached)
             going = _going_somewhere(before, minima[cost]) if before and stage < len(STAGES) - 1 else slice(None)
             rows[cost], minima[cost] = reached[going], list(np.array(minima[cost])[going])
-    return [minimum for found in minima.values() for minimum in found]
+    return [minimum for found in minima.values() for minimum in found] + _settled(landscape, hints)
+
+
+def _settled(landscape: Landscape, hints: list[Rotations]) -> list[Minimum]:
+    """Hints take the last stage alone, since the first would throw them out of their valleys."""
+    rows, dimensions = np.array(list(map(to_row, hints))), dimensions_of(landscape.model)
+    name = f"{landscape.name} hints {hashlib.sha256(rows.tobytes()).hexdigest()[:16]}"
+    tasks = {
+        f"{name} {cost}": torch_task("descent.descend", landscape.model.types, dimensions, cost, rows, STAGES[-1])
+        for cost in (cost_names() if hints else [])
+    }
+    return [minimum for reached in landscape.run(tasks) for minimum in landscape.minima(reached)]
 
 
 def _going_somewhere(before: list[Minimum], now: list[Minimum]) -> np.ndarray:

@@ -88,8 +88,9 @@ class Search:
         return [family for family in self._canonical(name, model, families) if self._may_win(model, family.best)]
 
     def _hints_for(self, name: str, model: ClusterModel) -> list[Rotations]:
+        wanted = {kind.spins for kind in model.kinds if kind.spins}
         own = {hint.fingerprint(): hint for hint in self.hints if hint.cluster_name == name}
-        return [hint.rotations_for(model) for hint in own.values()]
+        return [hint.rotations_for(model) for hint in own.values() if wanted <= {kind.spins for kind in hint.rotations}]
 
     def _may_win(self, model: ClusterModel, minimum: Minimum) -> bool:
         return not self.keeps_spin_z or has_diagonal_spin_z(model.kinds, minimum.rotations)

@@ -56,6 +56,9 @@ class Folder:
     def stop_file(self) -> Path:
         return self.path / "STOP"
 
+    def for_scan(self, name: str) -> "Folder":
+        return Folder(self.path / "scan" / name)
+
     def plan_file(self, temperature: float) -> Path:
         return self.path / "points" / f"T{temperature!r}" / "plan.h5"
 
@@ -84,7 +87,7 @@ class Folder:
                 stack.enter_context(locked(self.path, on_loss))
             except OSError as error:
                 raise InputError(f"cannot write to the folder {self.path}: {error.strerror}") from None
-            earlier = self._check_earlier_job(method, job, warn)
+            earlier = self.earlier_job(method, job, warn)
             for leftover in [self.stop_file, *self.path.rglob(f".*{UNFINISHED}")]:
                 leftover.unlink(missing_ok=True)
             yield earlier
@@ -94,9 +97,9 @@ class Folder:
         nearest = next(path for path in [self.path, *self.path.absolute().parents] if path.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
             raise InputError(f"cannot write to the folder {self.path}")
-        self._check_earlier_job(method, job, warn, repair=False)
+        self.earlier_job(method, job, warn, repair=False)
 
-    def _check_earlier_job(self, method: str, job: Job, warn: Callable[[str], None], repair: bool = True) -> Job | None:
+    def earlier_job(self, method: str, job: Job, warn: Callable[[str], None], repair: bool = True) -> Job | None:
         stored = self.stored_job(warn, repair)
         if stored is None:
             if (self.path / "points").exists() or self.search_file.exists():

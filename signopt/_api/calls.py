@@ -1,0 +1,86 @@
+"""The search and the run, as functions."""
+
+import os
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from signopt._api.arguments import Outcome, on_all_ranks, plain, warn
+from signopt._api.basis import Basis
+from signopt._api.model import Model
+from signopt._api.results import Results
+from signopt._errors import InputError
+from signopt._job.hamiltonian import build_model
+from signopt._job.loading import check_job
+from signopt._job.schema import BasisSection, Job
+from signopt._parallel.farm import Farm
+from signopt._run.jobs import optimize_job, run_job
+from signopt._run.screen import Screen
+
+Location = str | os.PathLike
+
+
+def optimize_basis(
+    model: Model,
+    temperatures: ArrayLike,
+    *,
+    out: Location | None = None,
+    comm: Any = None,
+    quiet: bool = True,
+    **keys: Any,
+) -> Basis:
+    """The best basis for the lowest of the temperatures. `keys` are those of a job's [basis] and [run]."""
+    basis = {key: keys.pop(key) for key in BasisSection.model_fields if key in keys}
+    tree = {"model": _keys_of(model), "basis": basis, "run": {"temperatures": temperatures, **keys}}
+    return Basis(_call(optimize_job, tree, out, comm, quiet), build_model(model._section))
+
+
+def simulate(
+    model: Model,
+    temperatures: ArrayLike,
+    *,
+    basis: Basis | Mapping[str, Any] | Location | None = None,
+    scan: Mapping[str, Any] | None = None,
+    out: Location | None = None,
+    comm: Any = None,
+    quiet: bool = True,
+    **keys: Any,
+) -> Results:
+    """Run a job. `keys` are those of its [run], and `basis` is a Basis, a basis file, or the keys of its [basis].
+
+    With `out`, the work is kept in that folder, and the same call resumes it. With `comm`, an mpi4py communicator,
+    all its ranks make the same call, share the work, and get the results. An unreliable point raises a warning.
+    """
+    section = basis if basis is None or isinstance(basis, Mapping) else {"file": basis}
+    tree = {"model": _keys_of(model), "basis": section, "run": {"temperatures": temperatures, **keys}, "scan": scan}
+    results = Results(_call(run_job, tree, out, comm, quiet))
+    if doubtful := [point for point in results.points if not point["reliable"]]:
+        first = f"T = {doubtful[0]['temperature']:g}: {doubtful[0]['warnings'][0]}"
+        warn(f"{len(doubtful)} of {len(results.points)} points are unreliable; see Results.reliable. At {first}")
+    return results
+
+
+def _keys_of(model: Model) -> dict[str, Any]:
+    if not isinstance(model, Model):
+        raise InputError(f"the model must be a signopt.Model, not a {type(model).__name__}")
+    return model._keys()
+
+
+def _call(
+    command: Callable[[Job, Path, Farm, Screen], Outcome], tree: dict, out: Location | None, comm: Any, quiet: bool
+) -> Outcome:
+    def program(farm: Farm) -> Outcome:
+        # Other nodes see the working directory, but not this one's temporary files.
+        with tempfile.TemporaryDirectory(
+            prefix=".signopt-", dir="." if farm.size > 1 and out is None else None
+        ) as scratch:
+            keys = plain(tree)
+            if isinstance(basis := keys.get("basis", {}).get("file"), Basis):
+                keys["basis"]["file"] = os.path.join(scratch, "basis.h5")
+                basis.save(keys["basis"]["file"])
+            return command(check_job(keys, warn), Path(out or Path(scratch, "out")).absolute(), farm, Screen(quiet))
+
+    return on_all_ranks(comm, (tree, out), program)

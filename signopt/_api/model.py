@@ -1,0 +1,55 @@
+"""A Hamiltonian, built from Python."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from signopt._api.arguments import plain, warn
+from signopt._errors import InputError
+from signopt._job.hamiltonian import build_model
+from signopt._job.loading import check_model
+from signopt._model import operators
+
+
+class Model:
+    """Takes the keys of a job's [model] section, as in `Model(lattice="star", size=[3, 3])`.
+
+    It never changes. Its spins are numbered from 0, whatever their numbers in a file.
+    """
+
+    def __init__(self, **keys: Any) -> None:
+        self._section = check_model(plain(keys), warn)[0]
+        self._spins = build_model(self._section).spins
+
+    @property
+    def spins(self) -> np.ndarray:
+        """The length of each spin."""
+        return np.array(self._spins)
+
+    def with_term(self, matrix: ArrayLike, *sites: int) -> "Model":
+        """This model plus a Hermitian matrix on one spin or two.
+
+        States run from S^z = S down to -S, and the first spin's varies slowest, as in `numpy.kron`.
+        """
+        try:
+            elements = np.asarray(matrix, complex)
+        except (TypeError, ValueError):
+            raise InputError("a term's matrix must be a square array of numbers") from None
+        keys = self._keys()
+        keys["terms"].append({"sites": sites, "real": elements.real, "imag": elements.imag})
+        return Model(**keys)
+
+    def _keys(self) -> dict[str, Any]:
+        return self._section.model_dump(exclude_none=True)
+
+    def __repr__(self) -> str:
+        keys = self._section.model_dump(exclude_defaults=True)
+        return f"Model({', '.join(f'{key}={value!r}' for key, value in keys.items())})"
+
+
+def spin_matrices(spin: float) -> np.ndarray:
+    """S^x, S^y and S^z."""
+    if spin <= 0 or not float(2 * spin).is_integer():
+        raise InputError(f"a spin is 0.5, 1, 1.5, ..., not {spin!r}")
+    return operators.spin_matrices(spin).copy()

@@ -1,0 +1,128 @@
+"""The jobs that a [scan] section stands for: one for each combination of its values."""
+
+import hashlib
+import itertools
+import json
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from signopt._errors import InputError
+from signopt._job.loading import SECTIONS, check_job, set_key
+from signopt._job.schema import Job
+
+MOST_JOBS = 10_000
+RANGE_KEYS = {"start", "stop", "count"}
+SHARED_KEYS = ("run.walltime", "run.checkpoint_interval")
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    job: Job
+    values: dict[str, Any]  # by axis, as the user named it; empty if there is no scan
+    place: tuple[int, ...]  # along each axis
+
+    @property
+    def folder_name(self) -> str:
+        """It depends on the values alone, so that a scan can grow."""
+        text = json.dumps(_canonical(self.values), sort_keys=True)
+        words = re.findall(r"[A-Za-z]\w*|-?\d+(?:\.\d{1,4})?", re.sub(r"(\.\d{4})\d+", r"\1", text), re.ASCII)
+        return f"{'_'.join(words)[:80]}_{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+    def is_next_to(self, other: "Variant") -> bool:
+        return sum(abs(mine - theirs) for mine, theirs in zip(self.place, other.place, strict=True)) == 1
+
+
+def variants_of(job: Job, warn: Callable[[str], None]) -> list[Variant]:
+    """The last axis varies fastest."""
+    if not job.scan:
+        return [Variant(job, {}, ())]
+    axes = {name: _values(name, values) for name, values in _flattened(job.scan)}
+    if not axes or math.prod(map(len, axes.values())) > MOST_JOBS:
+        raise InputError(f"scan: a scan takes 1 to {MOST_JOBS} combinations of values")
+    variants = []
+    for place in itertools.product(*(range(len(values)) for values in axes.values())):
+        values = {name: axes[name][index] for name, index in zip(axes, place, strict=True)}
+        try:
+            variants.append(Variant(check_job(_tree_with(job, values), warn), values, place))
+        except InputError as error:
+            raise InputError(f"scan, at {describe(values)}: {error}") from None
+    return variants
+
+
+def describe(values: dict[str, Any]) -> str:
+    return ", ".join(f"{name} = {label_of(value)}" for name, value in values.items())
+
+
+def label_of(value: Any) -> str:
+    if isinstance(value, dict):
+        return " ".join(part if isinstance(part, str) else f"{key}={label_of(part)}" for key, part in value.items())
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _flattened(table: dict[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads a dotted key as nested tables."""
+    for name, value in table.items():
+        if isinstance(value, dict) and not RANGE_KEYS & {key.lower() for key in value}:
+            yield from _flattened(value, f"{above}{name}.")
+        else:
+            yield above + name, value
+
+
+def _values(name: str, given: Any) -> list[Any]:
+    if isinstance(given, dict):
+        start, stop, count = (
+            {key.lower(): value for key, value in given.items()}.get(key) for key in ("start", "stop", "count")
+        )
+        are_numbers = all(type(end) in (int, float) and abs(end) < 1e300 for end in (start, stop))  # type: ignore[arg-type]
+        if len(given) != 3 or not are_numbers or type(count) is not int or not 0 < count <= MOST_JOBS:
+            raise InputError(f"scan.{name}: a range is {{ start = 0.0, stop = 1.0, count = 5 }}, with both ends in it")
+        given = [float(f"{value:.15g}") for value in np.linspace(start, stop, count)]  # type: ignore[arg-type]
+    if not isinstance(given, list) or not given:
+        raise InputError(f"scan.{name}: expected a list of values, or a range {{ start, stop, count }}")
+    try:
+        distinct = {json.dumps(_canonical(value), sort_keys=True, allow_nan=False) for value in given}
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"scan.{name}: its values must be finite numbers, names, lists or tables") from None
+    if len(distinct) < len(given):
+        raise InputError(f"scan.{name}: a value is listed twice")
+    return given
+
+
+def _canonical(value: Any) -> Any:
+    """1 and 1.0 are one value."""
+    if isinstance(value, dict):
+        return {key: _canonical(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return list(map(_canonical, value))
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _tree_with(job: Job, values: dict[str, Any]) -> dict[str, Any]:
+    tree, seen = job.model_dump(exclude_none=True, exclude={"scan"}), set()
+    for key, value in _settings(values):
+        if key.lower() in SHARED_KEYS:
+            raise InputError(f"{key} holds for the whole scan")
+        if key.lower() in seen:
+            raise InputError(f"{key} is scanned twice")
+        seen.add(key.lower())
+        tree["basis"].pop({"basis.file": "kind", "basis.kind": "file"}.get(key.lower()), None)
+        set_key(tree, key, json.loads(json.dumps(value)))
+    return tree
+
+
+def _settings(values: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """An axis of tables that is not itself a key of the job sets the keys of each table together."""
+    for name, value in values.items():
+        first = name.split(".")[0].lower()
+        section = next((section for section, keys in SECTIONS.items() if first in keys.model_fields), None)
+        if section:
+            yield f"{section}.{name}", value
+        elif isinstance(value, dict) and "." not in name:
+            yield from _settings(value)
+        else:
+            yield name if first in SECTIONS else f"model.couplings.{name}", value
