@@ -17,6 +17,7 @@ from signopt._job.hamiltonian import build_model
 from signopt._job.loading import check_job
 from signopt._job.model_schema import ModelSection
 from signopt._model.clusters import cluster_model
+from signopt._nlce.job import expand_job
 from signopt._parallel.farm import lead
 from signopt._parallel.stopping import StopWatch
 from signopt._run.jobs import optimize_job, run_job
@@ -34,8 +35,8 @@ ISOTROPIC = {"lattice": "maple-leaf", "size": [3, 3], "couplings": dict.fromkeys
 DIMER_EIGEN = {"kind": "eigen", "cluster": "dimer"}
 
 
-def _perform(function, out, model, basis, run):
-    job = check_job({"model": model, "basis": basis or {}, "run": run})
+def _perform(function, out, model, basis, run, **sections):
+    job = check_job({"model": model, "basis": basis or {}, "run": run, **sections})
     result, error = lead(None, StopWatch(), lambda farm: function(job, Path(out), farm, Screen(quiet=True)))
     if error:
         raise error
@@ -52,6 +53,10 @@ def diagonalize(out, model, basis=None, **run):
 
 def optimize(out, model, basis=None, **run):
     return _perform(optimize_job, out, model, basis, run)
+
+
+def expand(out, model, temperatures, **nlce):
+    return _perform(expand_job, out, model, None, {"temperatures": temperatures}, nlce=nlce)["points"]
 
 
 def clustered(model, cluster):

@@ -30,6 +30,7 @@ COMMANDS = {
         "Diagonalize the job's model, and give the exact sign of its basis.",
         "_exact.job:diagonalize_job",
     ),
+    "nlce": ("Expand the job's infinite lattice in linked clusters. The same command resumes.", "_nlce.job:expand_job"),
 }
 
 

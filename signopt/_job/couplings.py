@@ -1,5 +1,6 @@
 """The values of a model's named couplings."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 from signopt._errors import InputError
@@ -32,6 +33,13 @@ def couplings_of(section: ModelSection) -> dict[str, float]:
     if missing := [name for name in names if name not in values]:
         raise InputError(f"model.couplings.{missing[0]} is missing: a bond has that name, and needs its value")
     return {name: float(values[name]) for name in names}
+
+
+def anisotropies_of(section: ModelSection) -> dict[str, float]:
+    """It has a value for any kind of bond."""
+    if isinstance(usual := section.anisotropy, dict):
+        return defaultdict(lambda: 1.0, by_known_name("anisotropy", usual, list(couplings_of(section))))
+    return defaultdict(lambda: usual)
 
 
 def by_known_name(key: str, given: dict[str, float], names: Sequence[str]) -> dict[str, float]:

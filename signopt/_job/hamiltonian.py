@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from signopt._errors import InputError
-from signopt._job.couplings import by_known_name, couplings_of
+from signopt._job.couplings import anisotropies_of, couplings_of
 from signopt._job.geometry import MOST_SPINS, finite_lattice
 from signopt._job.model_schema import BOND_TYPES, ModelSection, TermSection
 from signopt._model.operators import dimension_of, exchange, spin_matrices
@@ -72,19 +72,15 @@ def _listed_model(section: ModelSection) -> SpinModel:
 
 def heisenberg_model(section: ModelSection, bonds: Sequence[Bond], site_of: Sequence[int], sites: int) -> SpinModel:
     """The section's couplings on a graph. Each spin has the length and single-ion term of one of `sites` sites."""
-    lengths, single_ions = (_for_each_site(section, key, sites) for key in ("spin", "single_ion"))
+    lengths, single_ions = (for_each_site(section, key, sites) for key in ("spin", "single_ion"))
     spins, couplings = tuple(lengths[site] for site in site_of), couplings_of(section)
-    if isinstance(section.anisotropy, dict):
-        anisotropies, usual = by_known_name("anisotropy", section.anisotropy, list(couplings)), 1.0
-    else:
-        anisotropies, usual = {}, section.anisotropy
-
+    anisotropies = anisotropies_of(section)
     two_site, one_site = cache(exchange), cache(_one_site)
     terms, kinds = [], defaultdict[str, list[Cluster]](list)
     for first, second, coupling, bond_type in bonds:
         name, value = (coupling, couplings[coupling]) if isinstance(coupling, str) else (f"J={coupling:.12g}", coupling)
         transverse, longitudinal = BOND_TYPES[bond_type]
-        strengths = value * transverse, value * longitudinal * anisotropies.get(name, usual)
+        strengths = value * transverse, value * longitudinal * anisotropies[name]
         if any(strengths):
             if first == second:
                 raise InputError("model.size: the lattice is so small that a bond joins a spin to itself")
@@ -101,7 +97,7 @@ def _one_site(spin: float, field: float, single_ion: float) -> np.ndarray:
     return single_ion * spin_z**2 - field * spin_z
 
 
-def _for_each_site(section: ModelSection, key: str, sites: int) -> list[float]:
+def for_each_site(section: ModelSection, key: str, sites: int) -> list[float]:
     values = getattr(section, key)
     if not isinstance(values, list):
         return [values] * sites

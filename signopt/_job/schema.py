@@ -75,7 +75,7 @@ class RunSection(Section):
 class NlceSection(Section):
     expansion: Name = "auto"
     order: Annotated[Count, Field(le=100)] | None = None
-    resummation: Annotated[Literal["bare", "euler", "wynn"], LOWERED] = "bare"
+    resummation: Annotated[Literal["auto", "bare", "euler", "wynn"], LOWERED] = "auto"
 
 
 class Job(Section):

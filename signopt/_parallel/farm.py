@@ -9,7 +9,7 @@ import socket
 import time
 import traceback
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -18,6 +18,7 @@ from signopt._parallel.ranks import Ranks, nap
 from signopt._parallel.stopping import StopWatch
 
 Outcome = TypeVar("Outcome")
+Place = tuple[str, set[int]]  # a host, and the cores that a rank may use
 REPORT_SECONDS = 1.0
 
 _listeners: list[Callable[[float], bool]] = []
@@ -60,6 +61,18 @@ class TaskQueue:
         """Called once, before the tasks that are under way have returned."""
 
 
+class _Batch(TaskQueue):
+    def __init__(self, tasks: Sequence[Task]) -> None:
+        self._waiting = list(reversed(tasks))
+        self.results: dict[Task, Any] = {}
+
+    def take(self) -> Task | None:
+        return self._waiting.pop() if self._waiting else None
+
+    def finished(self, task: Task, result: Any) -> None:
+        self.results[task] = result
+
+
 class Farm:
     def __init__(self, ranks: Ranks, watch: StopWatch) -> None:
         self._ranks, self.watch = ranks, watch
@@ -68,10 +81,11 @@ class Farm:
         self._stopping = False
         self._has_worked = False
         self._failure: BaseException | None = None
-        self._torch_ranks = self._choose_torch_ranks()
+        places = self._places()
+        self._torch_ranks = _choose_torch_ranks(places)
+        self.ranks_on_first_node = sum(host == places[0][0] for host, _ in places.values())
 
-    def _choose_torch_ranks(self) -> set[int]:
-        """PyTorch is large, so a node lets no more ranks load it than it has cores."""
+    def _places(self) -> dict[int, Place]:
         places, since = {0: _place()}, time.monotonic()
         while len(places) < self.size:
             if (received := self._ranks.poll()) is None:
@@ -80,16 +94,11 @@ class Farm:
                 places[received[0]] = received[1][1]
             else:
                 self.watch.stop(received[1][1])
-        cores: dict[str, set[int]] = defaultdict(set)
-        for host, usable in places.values():
-            cores[host] |= usable
-        seen: Counter[str] = Counter()
-        chosen = set()
-        for rank, (host, _) in sorted(places.items()):
-            seen[host] += 1
-            if seen[host] <= len(cores[host]):
-                chosen.add(rank)
-        return chosen
+        return places
+
+    def results_of(self, tasks: Sequence[Task]) -> list[Any]:
+        self.work_off(batch := _Batch(tasks))
+        return [batch.results[task] for task in tasks]
 
     def work_off(self, queue: TaskQueue) -> None:
         """Returns when the queue is empty and every task is back; raises Stopped if the job stops before."""
@@ -215,7 +224,21 @@ class _Helper:
         return self._has_told_stop
 
 
-def _place() -> tuple[str, set[int]]:
+def _choose_torch_ranks(places: dict[int, Place]) -> set[int]:
+    """PyTorch is large, so a node lets no more ranks load it than it has cores."""
+    cores: dict[str, set[int]] = defaultdict(set)
+    for host, usable in places.values():
+        cores[host] |= usable
+    seen: Counter[str] = Counter()
+    chosen = set()
+    for rank, (host, _) in sorted(places.items()):
+        seen[host] += 1
+        if seen[host] <= len(cores[host]):
+            chosen.add(rank)
+    return chosen
+
+
+def _place() -> Place:
     usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
     return socket.gethostname(), set(usable)
 

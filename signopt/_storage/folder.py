@@ -53,6 +53,10 @@ class Folder:
         return self.path / "summary.json"
 
     @property
+    def levels_folder(self) -> Path:
+        return self.path / "levels"
+
+    @property
     def stop_file(self) -> Path:
         return self.path / "STOP"
 

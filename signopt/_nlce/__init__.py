@@ -1,0 +1,1 @@
+"""Numerical linked-cluster expansions of a job's infinite lattice."""

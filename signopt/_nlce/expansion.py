@@ -1,0 +1,93 @@
+"""The expansion of one model: its shapes, how far it can go, and its sums."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from signopt._errors import InputError
+from signopt._job.couplings import anisotropies_of, couplings_of
+from signopt._job.geometry import unit_cell
+from signopt._job.hamiltonian import for_each_site, heisenberg_model
+from signopt._job.schema import Job
+from signopt._model.spin_model import SpinModel
+from signopt._nlce.levels import Conditions, cluster_properties, sector_sizes
+from signopt._nlce.shapes import Shape, Shapes
+from signopt._nlce.units import Bond, choose_units
+from signopt._parallel.farm import Task
+
+# Work is counted, not timed, so that the default order is the same everywhere. The unit is about a second.
+DEFAULT_WORK, WORK_PER_CLUSTER, WORK_PER_SHAPE, WORK_PER_CUBE = 25, 5e-4, 0.03, 1.5e-10
+HIGHEST_DEFAULT_ORDER = 20
+BYTES_PER_CLUSTER, COUNTED_CLUSTERS = 500, 300
+
+
+class Expansion:
+    def __init__(self, job: Job) -> None:
+        if not job.model.is_lattice or job.model.terms:
+            raise InputError("model: a linked-cluster expansion needs a lattice or a cell, and no terms of its own")
+        self._section = job.model.model_copy(update={"field": 0.0})
+        cell, couplings, anisotropies = unit_cell(job.model), couplings_of(job.model), anisotropies_of(job.model)
+        self._sites = len(cell.positions)
+        self._spins, ions = (for_each_site(job.model, key, self._sites) for key in ("spin", "single_ion"))
+        self.units = choose_units(cell, couplings, job.nlce.expansion)
+        labels = {name: (value, anisotropies[name]) for name, value in couplings.items()}
+        self.shapes = Shapes(self.units, list(zip(self._spins, ions, strict=True)), labels)
+        self._weights: dict[Shape, np.ndarray] = {}
+
+    def shapes_at(self, order: int) -> list[Shape]:
+        while len(self.shapes.by_order) < order:
+            self.shapes.grow()
+        return self.shapes.by_order[order - 1]
+
+    def _expected_clusters(self, order: int) -> float:
+        """From the growth of the orders that are known, which are at least the cheap ones."""
+        counts = self.shapes.counts
+        while len(counts) < 2 or (
+            len(counts) < min(order, HIGHEST_DEFAULT_ORDER) and 0 < counts[-1] < COUNTED_CLUSTERS
+        ):
+            self.shapes.grow()
+        if order <= len(counts):
+            return counts[order - 1]
+        return counts[-1] * (counts[-1] / max(1, counts[-2])) ** (order - len(counts))
+
+    def bytes_needed(self, order: int, ranks: int) -> tuple[float, int]:
+        """On the node of rank 0, if it has so many `ranks`; and the spins of the largest cluster."""
+        clusters = self._expected_clusters(order)
+        spins = self.units.most_spins(order if clusters else self.shapes.counts.index(0))
+        largest = max(sector_sizes([max(self._spins)] * min(spins, 100)))
+        return 1.5 * BYTES_PER_CLUSTER * clusters + 9 * largest**2 * min(ranks, max(1, clusters)), spins
+
+    def default_order(self) -> int:
+        work = 0.0
+        for order in range(1, HIGHEST_DEFAULT_ORDER + 1):
+            work += WORK_PER_CLUSTER * self._expected_clusters(order)
+            work += sum(map(self._work_of, self.shapes_at(order))) if work < DEFAULT_WORK else 0
+            if work > DEFAULT_WORK:
+                return max(1, order - 1)
+        return HIGHEST_DEFAULT_ORDER
+
+    def _work_of(self, shape: Shape) -> float:
+        sizes = sector_sizes([self._spins[own] for own in shape.site_types])
+        return WORK_PER_SHAPE + WORK_PER_CUBE * sum(size**3 for size in sizes)
+
+    def _model(self, site_types: list[int], bonds: list[Bond]) -> SpinModel:
+        return heisenberg_model(self._section, [(*bond, "sdots") for bond in bonds], site_types, self._sites)
+
+    def lone_spins(self, conditions: Conditions) -> np.ndarray:
+        """The properties of each site of the unit cell alone."""
+        return np.array([cluster_properties(self._model([own], []), conditions) for own in range(self._sites)])
+
+    def term(self, order: int, conditions: Conditions, run: Callable[[list[Task]], list[Any]]) -> np.ndarray:
+        """What the shapes of this order add, for each spin. Call it for each order in turn.
+
+        A shape's weight is its property, less that of its spins alone, less the weights of its parts.
+        """
+        shapes, alone = sorted(self.shapes_at(order), key=self._work_of, reverse=True), self.lone_spins(conditions)
+        tasks = [Task(cluster_properties, (self._model(shape.site_types, shape.bonds), conditions)) for shape in shapes]
+        total = np.zeros_like(alone[0])
+        for shape, properties in zip(shapes, run(tasks), strict=True):
+            parts = sum(count * self._weights[part] for part, count in self.shapes.parts_of(shape).items())
+            self._weights[shape] = properties - alone[shape.site_types].sum(axis=0) - parts
+            total += shape.count * self._weights[shape]
+        return total / len(self.units.crystal.site_types) + (alone.mean(axis=0) if order == 1 else 0)

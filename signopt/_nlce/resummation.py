@@ -1,0 +1,38 @@
+"""From the partial sums of an expansion to estimates of their limit. The first axis counts the orders."""
+
+import numpy as np
+from scipy import special
+
+BARE_ORDERS = 3  # Euler's transformation leaves these alone
+
+
+def euler(sums: np.ndarray) -> np.ndarray:
+    """It comes to a binomial mean of the later sums."""
+    later = sums[min(BARE_ORDERS, len(sums)) - 1 :]
+    return np.tensordot(special.binom(len(later) - 1, np.arange(len(later))) / 2.0 ** (len(later) - 1), later, 1)
+
+
+def wynn(sums: np.ndarray) -> np.ndarray:
+    """The epsilon algorithm, with all the cycles that the sums allow. Where it divides by zero, it stops."""
+    best, before, column = sums[-1], np.zeros((len(sums) + 1, *sums.shape[1:])), sums
+    with np.errstate(all="ignore"):
+        for step in range(1, len(sums)):
+            before, column = column, before[1:-1] + 1 / np.diff(column, axis=0)
+            if step % 2 == 0:
+                best = np.where(np.isfinite(column[-1]), column[-1], best)
+    return best
+
+
+RESUMMATIONS = {"bare": lambda sums: sums[-1], "euler": euler, "wynn": wynn}
+
+
+def by_order(sums: np.ndarray, resummation: str) -> np.ndarray:
+    return np.array([RESUMMATIONS[resummation](sums[:order]) for order in range(1, len(sums) + 1)])
+
+
+def last_change(estimates: np.ndarray) -> np.ndarray:
+    """Two orders may cross by chance, so this is at least the change that the two before lead one to expect."""
+    changes = np.abs(np.diff(estimates, axis=0))
+    if len(changes) < 3:
+        return changes.max(axis=0) if len(changes) else np.full(estimates.shape[1:], np.nan)
+    return np.maximum(changes[-1], changes[-2] ** 2 / np.maximum(np.maximum(changes[-3], changes[-2]), 1e-300))

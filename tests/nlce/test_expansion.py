@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from signopt._errors import InputError
+from signopt._nlce.resummation import euler, last_change, wynn
+from tests.helpers import STAR, command, diagonalize, expand, points_in, write_job
+
+PROPERTIES = ["energy", "specific_heat", "susceptibility"]
+
+
+@pytest.mark.parametrize(
+    ("lattice", "order", "series"),  # at T = 2, from the sums of OEIS A005399 to A005402
+    [("triangular", 7, [-0.2306608, 0.086875, 0.0651331]), ("square", 8, [-0.20156534, 0.10225394, 0.07592360])],
+)
+def test_high_temperature_series(tmp_path, lattice, order, series):
+    (point,) = expand(tmp_path, {"lattice": lattice}, [2], order=order)
+    assert point["reliable"]
+    assert [point[name]["mean"] for name in PROPERTIES] == pytest.approx(series, abs=1e-4)
+
+
+def test_the_star_lattice_converges_down_to_a_point(tmp_path):
+    warm, cool, cold = expand(tmp_path, STAR, [0.5, 0.3, 0.05])
+    assert (warm["expansion"], warm["order"]) == ("trimer", 4)
+    assert warm["energy"]["mean"] == pytest.approx(-0.22035, abs=1e-5)
+    assert cool["energy"]["mean"] == pytest.approx(-0.2524, abs=1e-4)
+    assert (warm["reliable"], cool["reliable"], cold["reliable"]) == (True, True, False)
+
+
+@pytest.mark.parametrize(("expansion", "order"), [("site", 7), ("dimer", 4), ("triangle", 6)])
+def test_every_expansion_gives_a_long_ring(tmp_path, expansion, order):
+    model = {
+        "lattice": "triangular-ladder",
+        "size": [5],
+        "field": 0.7,
+        "anisotropy": {"J2": 0.5},
+        "couplings": {"J2": 0.4},
+    }
+    (point,) = expand(tmp_path / "nlce", model, [2.5], expansion=expansion, order=order)
+    (ring,) = diagonalize(tmp_path / "exact", model, {"kind": "computational"}, temperatures=[2.5])
+    for name in [*PROPERTIES, "entropy", "magnetization"]:
+        assert point[name]["mean"] == pytest.approx(ring[name]["mean"], abs=3e-5)
+
+
+def test_lone_dimers_of_mixed_spins_are_exact(tmp_path):
+    model = {"lattice": "ladder", "size": [2], "couplings": {"Jl": 0}, "spin": [0.5, 1], "single_ion": [0, 0.3]}
+    (point,), (exact,) = (
+        expand(tmp_path / "nlce", model, [0.2]),
+        diagonalize(tmp_path / "exact", model, temperatures=[0.2]),
+    )
+    assert point["reliable"]
+    assert [point[name]["mean"] for name in PROPERTIES] == pytest.approx([exact[name]["mean"] for name in PROPERTIES])
+
+
+def test_an_extended_expansion_repeats_nothing_on_any_number_of_ranks(tmp_path):
+    job = write_job(tmp_path / "job.toml")
+    assert command("nlce", job, "--out", tmp_path / "a", "--set", "nlce.order=4").returncode == 0
+    written = {path: path.stat().st_mtime_ns for path in (tmp_path / "a/levels").iterdir()}
+    for name, ranks in [("a", 3), ("b", None)]:
+        assert command("nlce", job, "--out", tmp_path / name, "--set", "nlce.order=6", ranks=ranks).returncode == 0
+    assert len(written) > 4
+    assert written == {path: path.stat().st_mtime_ns for path in written}
+    assert points_in(tmp_path / "a") == points_in(tmp_path / "b")
+
+
+@pytest.mark.parametrize(
+    ("model", "nlce", "message"),
+    [
+        (STAR, {"order": 9}, r"27 spins, and needs about \S+ GB"),
+        ({"lattice": "square"}, {"expansion": "triangle"}, "has no 'triangle'"),
+        ({"bonds": [[0, 1, 1]]}, {}, "needs a lattice"),
+    ],
+)
+def test_refusals_come_before_any_work(tmp_path, model, nlce, message):
+    with pytest.raises(InputError, match=message):
+        expand(tmp_path / "out", model, [1], **nlce)
+    assert not (tmp_path / "out").exists()
+
+
+@given(st.floats(-1.5, -0.6))
+def test_resummations_find_the_limit_of_an_alternating_geometric_series(ratio):
+    sums = np.cumsum(ratio ** np.arange(16.0))
+    assert euler(sums) == pytest.approx(1 / (1 - ratio), abs=1e-6)
+    assert wynn(sums[:3]) == pytest.approx(1 / (1 - ratio), abs=1e-9)
+
+
+def test_orders_that_cross_by_chance_do_not_pass_for_converged():
+    assert last_change(np.array([1, 0.6, 0.8, 0.8])) == pytest.approx(0.1)
