@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from signopt._api.arguments import Outcome, on_all_ranks, plain, warn
 from signopt._api.basis import Basis
-from signopt._api.model import Model
+from signopt._api.model import Model, keys_of
 from signopt._api.results import Results
-from signopt._errors import InputError
 from signopt._job.hamiltonian import build_model
 from signopt._job.loading import check_job
 from signopt._job.schema import BasisSection, Job
@@ -34,7 +33,7 @@ def optimize_basis(
 ) -> Basis:
     """The best basis for the lowest of the temperatures. `keys` are those of a job's [basis] and [run]."""
     basis = {key: keys.pop(key) for key in BasisSection.model_fields if key in keys}
-    tree = {"model": _keys_of(model), "basis": basis, "run": {"temperatures": temperatures, **keys}}
+    tree = {"model": keys_of(model), "basis": basis, "run": {"temperatures": temperatures, **keys}}
     return Basis(_call(optimize_job, tree, out, comm, quiet), build_model(model._section))
 
 
@@ -55,18 +54,12 @@ def simulate(
     all its ranks make the same call, share the work, and get the results. An unreliable point raises a warning.
     """
     section = basis if basis is None or isinstance(basis, Mapping) else {"file": basis}
-    tree = {"model": _keys_of(model), "basis": section, "run": {"temperatures": temperatures, **keys}, "scan": scan}
+    tree = {"model": keys_of(model), "basis": section, "run": {"temperatures": temperatures, **keys}, "scan": scan}
     results = Results(_call(run_job, tree, out, comm, quiet))
     if doubtful := [point for point in results.points if not point["reliable"]]:
         first = f"T = {doubtful[0]['temperature']:g}: {doubtful[0]['warnings'][0]}"
         warn(f"{len(doubtful)} of {len(results.points)} points are unreliable; see Results.reliable. At {first}")
     return results
-
-
-def _keys_of(model: Model) -> dict[str, Any]:
-    if not isinstance(model, Model):
-        raise InputError(f"the model must be a signopt.Model, not a {type(model).__name__}")
-    return model._keys()
 
 
 def _call(

@@ -36,16 +36,19 @@ class Model:
             elements = np.asarray(matrix, complex)
         except (TypeError, ValueError):
             raise InputError("a term's matrix must be a square array of numbers") from None
-        keys = self._keys()
+        keys = keys_of(self)
         keys["terms"].append({"sites": sites, "real": elements.real, "imag": elements.imag})
         return Model(**keys)
-
-    def _keys(self) -> dict[str, Any]:
-        return self._section.model_dump(exclude_none=True)
 
     def __repr__(self) -> str:
         keys = self._section.model_dump(exclude_defaults=True)
         return f"Model({', '.join(f'{key}={value!r}' for key, value in keys.items())})"
+
+
+def keys_of(model: Model) -> dict[str, Any]:
+    if not isinstance(model, Model):
+        raise InputError(f"the model must be a signopt.Model, not a {type(model).__name__}")
+    return model._section.model_dump(exclude_none=True)
 
 
 def spin_matrices(spin: float) -> np.ndarray:

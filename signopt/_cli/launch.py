@@ -31,6 +31,7 @@ COMMANDS = {
         "_exact.job:diagonalize_job",
     ),
     "nlce": ("Expand the job's infinite lattice in linked clusters. The same command resumes.", "_nlce.job:expand_job"),
+    "report": ("Show the progress and results of jobs, and write a CSV and plots. It only reads them.", ""),
 }
 
 
@@ -41,6 +42,11 @@ class Parser(argparse.ArgumentParser):
 
 def _parser(command: str) -> Parser:
     parser = Parser(prog=f"signopt {command}", description=COMMANDS[command][0], allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"signopt {__version__}")
+    if command == "report":
+        parser.add_argument("folders", metavar="DIR", type=Path, nargs="+", help="output folders, drawn together")
+        parser.add_argument("--out", metavar="DIR", type=Path, help="for the files (default: report/ in the first DIR)")
+        return parser
     built_in = " (default: a built-in triangular ladder)" if command == "run" else ""
     parser.add_argument(
         "job", metavar="JOB.toml", type=Path, nargs="?" if built_in else None, help=f"the job file{built_in}"
@@ -56,7 +62,6 @@ def _parser(command: str) -> Parser:
     )
     if command == "run":
         parser.add_argument("--dry-run", action="store_true", help="check the job, and print its size and memory")
-    parser.add_argument("--version", action="version", version=f"signopt {__version__}")
     return parser
 
 
@@ -64,6 +69,11 @@ def _perform(command: str, options: argparse.Namespace, farm: Farm) -> None:
     from signopt._job.loading import BUILT_IN_JOB, load_job
     from signopt._run.screen import Screen
 
+    if command == "report":
+        from signopt._report.command import report
+
+        with farm.watch.dying_on_signals():
+            return report(options.folders, options.out, Screen())
     path = options.job or BUILT_IN_JOB
     job = load_job(path, options.set, Screen().warn)
     out = options.out or Path("results", path.stem + ("" if command in ("run", "optimize") else f"-{command}"))
@@ -91,7 +101,7 @@ def launch(command: str, arguments: Sequence[str]) -> int:
     watch, communicator, is_first = StopWatch(), None, True
     watch.catch_signals()
     try:
-        communicator = world()
+        communicator = None if command == "report" else world()  # a login node may refuse to start MPI
         is_first = communicator is None or communicator.Get_rank() == 0
         with contextlib.redirect_stdout(sys.stdout if is_first else io.StringIO()):
             options = _parser(command).parse_args(arguments)

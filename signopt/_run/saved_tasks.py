@@ -41,7 +41,7 @@ class SavedTasks(TaskQueue):
             if self._waiting:
                 self._farm.work_off(self)
         except BaseException:
-            self._save()
+            self.save()
             raise
         return [self._results[name] for name in tasks]
 
@@ -52,12 +52,12 @@ class SavedTasks(TaskQueue):
         self._results[self._names[task]] = np.ascontiguousarray(result)
         self._unsaved = True
         if time.monotonic() > self._saved_at + self._interval:
-            self._save()
+            self.save()
 
     def stopping(self) -> None:
-        self._save()
+        self.save()
 
-    def _save(self) -> None:
+    def save(self) -> None:
         if self._unsaved:
             stream = io.BytesIO()
             for result in self._results.values():

@@ -84,7 +84,7 @@ def paper_adam(
 def paper_lbfgs(
     types: Sequence[BondType], dimensions: Sequence[int], row: np.ndarray, fused: bool = True
 ) -> np.ndarray:
-    """From one start's parameters to its flattened unitaries at the minimum."""
+    """From one start's parameters to those at the minimum."""
     objective = Objective(types, PAPER_COST, fused)
     parameters = torch.tensor(row[None], requires_grad=True)
     optimizer = torch.optim.LBFGS(
@@ -104,7 +104,7 @@ def paper_lbfgs(
         if before - cost <= PAPER_TOLERANCE * cost or cost < 1e-14:
             break
         before = cost
-    return paper_unitaries(dimensions, parameters.numpy(force=True))[0]
+    return parameters.numpy(force=True)[0]
 
 
 def paper_unitaries(dimensions: Sequence[int], rows: np.ndarray) -> np.ndarray:

@@ -53,10 +53,10 @@ class Contestant:
         return self.sign + errors * math.hypot(self.error, share * leader.error) >= share * leader.sign - 1e-9
 
 
-def sample_sign(ensemble: Ensemble, seed: np.random.SeedSequence, sweeps: int) -> np.ndarray:
+def sample_sign(ensemble: Ensemble, seed: np.random.SeedSequence, sweeps: int, groups: int = 24) -> np.ndarray:
     """The sweeps, the sign, its error, and the work of a sweep."""
     bins = short_run(ensemble, seed, sweeps).bins
-    pool = Pool.of([bins]).regrouped(24)
+    pool = Pool.of([bins]).regrouped(groups)
     return np.array([sweeps, pool.value(sign), pool.error(sign), bins.total("work") / sweeps])
 
 

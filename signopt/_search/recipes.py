@@ -50,8 +50,22 @@ class Landscape:
     def minima(self, rows: np.ndarray | list[np.ndarray]) -> list[Minimum]:
         return [Minimum.at(self.model, from_row(row, dimensions_of(self.model))) for row in rows]
 
+    def minima_at(self, parameters: np.ndarray) -> list[Minimum]:
+        """From rows of the paper's parameters."""
+        task = torch_task("descent.paper_unitaries", dimensions_of(self.model), parameters)
+        return self.minima(self.run({f"{self.name} unitaries {digest_of(parameters)}": task})[0])
+
+
+def digest_of(array: np.ndarray) -> str:
+    return hashlib.sha256(array.tobytes()).hexdigest()[:16]
+
 
 def paper_minima(landscape: Landscape, starts: int) -> list[Minimum]:
+    return landscape.minima_at(paper_parameters(landscape, starts))
+
+
+def paper_parameters(landscape: Landscape, starts: int) -> np.ndarray:
+    """Where each start ends."""
     types, dimensions, name = landscape.model.types, dimensions_of(landscape.model), f"{landscape.name} paper"
     seeds = landscape.seeds("paper", starts)
     states = landscape.run(
@@ -73,7 +87,7 @@ def paper_minima(landscape: Landscape, starts: int) -> list[Minimum]:
         f"{name} lbfgs {start}": torch_task("descent.paper_lbfgs", types, dimensions, row)
         for start, row in enumerate(rows)
     }
-    return landscape.minima(landscape.run(refine))
+    return np.array(landscape.run(refine))
 
 
 def best_minima(landscape: Landscape, starts: int, hints: list[Rotations]) -> list[Minimum]:
@@ -114,7 +128,7 @@ def best_minima(landscape: Landscape, starts: int, hints: list[Rotations]) -> li
 def _settled(landscape: Landscape, hints: list[Rotations]) -> list[Minimum]:
     """Hints take the last stage alone, since the first would throw them out of their valleys."""
     rows, dimensions = np.array(list(map(to_row, hints))), dimensions_of(landscape.model)
-    name = f"{landscape.name} hints {hashlib.sha256(rows.tobytes()).hexdigest()[:16]}"
+    name = f"{landscape.name} hints {digest_of(rows)}"
     tasks = {
         f"{name} {cost}": torch_task("descent.descend", landscape.model.types, dimensions, cost, rows, STAGES[-1])
         for cost in (cost_names() if hints else [])

@@ -115,3 +115,12 @@ def locked(folder: Path, on_loss: Callable[[], None]) -> Iterator[None]:
         heart.join()
         with suppress(OSError):
             path.unlink()
+
+
+def seems_in_use(folder: Path) -> bool:
+    """At a glance, without waiting for a claim to change."""
+    for path in folder.glob(".lock.*"):
+        with suppress(FileNotFoundError):
+            if time.time() - path.stat().st_mtime < SILENCE_SECONDS:
+                return True
+    return False

@@ -1,0 +1,52 @@
+"""A name and a look for each basis and sampler, the same in every figure."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+import signopt
+from signopt._report.curves import Curve, draw_curve
+from signopt._report.style import style_of
+from signopt._storage.summary import Point
+
+METHODS = [
+    "computational basis",
+    "dimer eigenbasis",
+    "trimer eigenbasis",
+    "dimers, the paper's search",
+    "trimers, the paper's search",
+    "our search",
+    "our search, traced sampler",
+]
+
+
+def method_of(point: Point) -> str:
+    kind, cluster = point["basis"].split()
+    if point["sampler"] == "traced":
+        return METHODS[6]
+    if kind == "optimized":
+        is_papers = point["scan"].get("method", {}).get("search") == "paper"
+        return f"{cluster}s, the paper's search" if is_papers else METHODS[5]
+    return METHODS[0] if kind == "computational" else f"{cluster} eigenbasis"
+
+
+def grouped(points: list[Point], key: Callable[[Point], object]) -> list[list[Point]]:
+    groups = defaultdict(list)
+    for point in points:
+        groups[repr(key(point))].append(point)
+    return list(groups.values())
+
+
+def by_couplings(folder: Path) -> list[list[Point]]:
+    return grouped(signopt.load(folder).points, lambda point: point["couplings"])
+
+
+def draw_methods(axes: Axes, points: list[Point], name: str) -> list[Artist]:
+    handles = []
+    for own in grouped(points, method_of):
+        method = method_of(own[0])
+        handles += draw_curve(axes, Curve(method, own), (name,), **style_of(METHODS.index(method)))
+    return handles

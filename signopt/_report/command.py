@@ -1,0 +1,68 @@
+"""`signopt.report`"""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from signopt._errors import InputError
+from signopt._job.hamiltonian import build_model
+from signopt._report.curves import CURVES_IN_A_PICTURE, curve_pictures, curves_of
+from signopt._report.lattice import draw_lattice
+from signopt._report.maps import Plane, numeric_axes, phase_diagram, sign_map
+from signopt._report.sources import Source
+from signopt._report.spreadsheet import csv_of
+from signopt._report.style import legend_below, panels, save
+from signopt._run.screen import Screen
+from signopt._run.tables import show_points
+from signopt._storage.atomic import write_atomically
+
+TEMPERATURES_IN_A_MAP = 4
+MOST_DRAWN_SPINS = 20_000
+
+
+def report(folders: Sequence[Path], out: Path | None, screen: Screen) -> None:
+    sources = [Source.read(folder, screen.warn) for folder in dict.fromkeys(folders)]
+    for source in sources:
+        screen.say(f"{source.folder.path}: {source.progress()}")
+        if source.points:
+            show_points(screen, source.points)
+    out, names = out or sources[0].folder.path / "report", ["results.csv"]
+    try:
+        write_atomically(out / names[0], csv_of(sources).encode())
+        for name, figure in _pictures(sources, screen):
+            names.append(re.sub(r"[^\w.-]", "_", name)[:100] + ".png")
+            save(figure, out / names[-1])
+    except OSError as error:
+        raise InputError(f"cannot write to {out}: {error.strerror}; choose another --out") from None
+    screen.say(f"In {out}: {', '.join(names)}")
+
+
+def _pictures(sources: Sequence[Source], screen: Screen) -> Iterator[tuple[str, Figure]]:
+    if (
+        sources[0].jobs
+        and len((model := build_model(next(iter(sources[0].jobs.values())).job.model)).spins) <= MOST_DRAWN_SPINS
+    ):
+        basis = sources[0].first_basis(screen.warn)
+        figure, grid = panels(1, 1, 8, 6)
+        legend_below(figure, draw_lattice(grid[0, 0], model, basis.clusters if basis else ()))
+        yield "lattice", figure
+
+    scanned = {source: numeric_axes(source.points) for source in sources if source.points}
+    curves = curves_of(sources)
+    # Where a scan has many values, its own axis or its maps say more than a curve for each value.
+    if len(curves) <= 2 * CURVES_IN_A_PICTURE or not any(len(axes) in (1, 2) for axes in scanned.values()):
+        yield from curve_pictures(curves)
+    for axis in dict.fromkeys(axes[0] for axes in scanned.values() if len(axes) == 1):
+        along = curves_of([source for source, axes in scanned.items() if axes == [axis]], axis)
+        yield from ((f"{name}-by-{axis}", figure) for name, figure in curve_pictures(along))
+    planes = [Plane(source.points) for source, axes in scanned.items() if len(axes) == 2]
+    pages = [
+        (plane, plane.temperatures[first : first + TEMPERATURES_IN_A_MAP])
+        for plane in planes
+        for first in range(0, len(plane.temperatures), TEMPERATURES_IN_A_MAP)
+    ]
+    for number, page in enumerate(pages, start=1):
+        yield "sign-map" + (f"-{number}" if number > 1 else ""), sign_map(*page)
+        yield "phase-diagram" + (f"-{number}" if number > 1 else ""), phase_diagram(*page)

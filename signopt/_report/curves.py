@@ -1,0 +1,136 @@
+"""Results against the temperature, or against one scanned parameter."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from signopt._job.scan import describe
+from signopt._report.sources import Source
+from signopt._report.style import legend_below, literal, panels, style_of
+from signopt._storage.summary import Point, estimates_in
+
+CURVES_IN_A_PICTURE, PANELS_IN_A_PICTURE = 8, 12
+NAMES = {"sign": "average sign", "energy": "energy per spin", "specific_heat": "specific heat per spin"}
+LINES = ["-", "--", "-.", (0, (5, 1, 1, 1, 1, 1))]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    label: str
+    points: list[Point]
+    axis: str | None = None  # of the scan; by default, the temperature
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.points[0]["sampler"] not in ("exact", "nlce")
+
+    def values(self, path: tuple[str, ...]) -> np.ndarray:
+        """Rows of x, the mean, the error, and whether the point is reliable; for the points that have a mean."""
+        rows = [
+            [
+                point["scan"][self.axis] if self.axis else point["temperature"],
+                own["mean"],
+                own["error"] or 0,
+                point["reliable"],
+            ]
+            for point in self.points
+            if (own := dict(estimates_in(point)).get(path)) and own["mean"] is not None
+        ]
+        return np.array(sorted(rows), float).reshape(-1, 4).T
+
+
+def curves_of(sources: Sequence[Source], axis: str | None = None) -> list[Curve]:
+    curves = []
+    for source in sources:
+        groups: dict[str, list[Point]] = defaultdict(list)
+        for point in source.points:
+            values = point.get("scan", {}) | ({"T": point["temperature"]} if axis else {})
+            if axis is None or values.pop(axis, None) is not None:
+                groups[repr(values)].append(point | {"values": values})
+        for points in groups.values():
+            method = {"exact": "exact", "nlce": f"NLCE, order {points[0].get('order')}"}.get(points[0]["sampler"])
+            parts = [source.name if len(sources) > 1 else "", method, describe(points[0]["values"])]
+            curves.append(Curve(": ".join(filter(None, parts)) or points[0]["basis"], points, axis))
+    return curves
+
+
+def draw_curve(axes: Axes, curve: Curve, path: tuple[str, ...], **style: Any) -> list[Artist]:
+    """Unreliable points are hollow, or dotted on a line, and do not set the limits. Returns the legend's entries."""
+    x, mean, error, reliable = curve.values(path)
+    good, label, handles = reliable > 0, literal(curve.label), list[Artist]()
+    if not len(x):
+        return handles
+    if curve.is_sampled:
+        axes.errorbar(x[good], mean[good], error[good], linewidth=1, markersize=4.5, capsize=2, **style)
+        handles.append(Line2D([], [], linewidth=1, label=label, **style))
+    else:
+        style = {"marker": "_" if good.sum() == 1 else None, "markersize": 20} | style
+        axes.fill_between(x[good], (mean - error)[good], (mean + error)[good], color=style["color"], alpha=0.15, lw=0)
+        axes.plot(x, np.where(good, mean, np.nan), linewidth=1.2, zorder=1, **style)
+        handles.append(Line2D([], [], linewidth=1.2, label=label, **style | {"marker": None}))
+    if not good.all():
+        limits = axes.dataLim.intervaly.copy()
+        if curve.is_sampled:
+            hollow = {"markerfacecolor": "white", "linestyle": "", "alpha": 0.7}
+            axes.errorbar(x[~good], mean[~good], error[~good], markersize=4.5, linewidth=0.7, **style | hollow)
+            handles.append(Line2D([], [], color="grey", marker="o", label="hollow: unreliable", **hollow))
+        else:
+            axes.plot(x, mean, color=style["color"], linestyle=":", linewidth=1, zorder=1)
+            handles.append(Line2D([], [], color="grey", linestyle=":", label="dotted: not converged"))
+        if np.isfinite(limits).all() and limits[0] < limits[1] and path != ("sign",):
+            axes.dataLim.intervaly = limits
+    return handles
+
+
+def label_axes(axes: Axes, name: str, axis: str | None = None) -> None:
+    axes.set(xlabel=literal(axis or "T"), ylabel=NAMES.get(name, name.replace("_", " ")))
+    low, high = axes.dataLim.intervalx
+    if axis is None and np.isfinite(low) and high > 8 * low > 0:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+        axes.xaxis.set(major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter())
+    axes.autoscale_view()
+    axes.grid(alpha=0.25)
+
+
+def curve_pictures(curves: Sequence[Curve]) -> Iterator[tuple[str, Figure]]:
+    """A picture for each result, or several if one would be crowded. Exact and expanded results are in all."""
+    is_overlay = 0 < sum(not curve.is_sampled for curve in curves) <= len(LINES) and any(c.is_sampled for c in curves)
+    overlays = [curve for curve in curves if is_overlay and not curve.is_sampled]
+    own = [curve for curve in curves if curve not in overlays]
+    found = (estimate for curve in own for point in curve.points for estimate in estimates_in(point))
+    paths = list(dict.fromkeys(path for path, value in found if value["mean"] is not None))
+    for name in dict.fromkeys(path[0] for path in paths):
+        group = [path for path in paths if path[0] == name]
+        pages = [
+            (own[first : first + CURVES_IN_A_PICTURE], group[start : start + PANELS_IN_A_PICTURE])
+            for first in range(0, len(own), CURVES_IN_A_PICTURE)
+            for start in range(0, len(group), PANELS_IN_A_PICTURE)
+        ]
+        for number, (shown, keys) in enumerate(pages, start=1):
+            yield name + (f"-{number}" if number > 1 else ""), _picture(shown, overlays, keys)
+
+
+def _picture(curves: Sequence[Curve], overlays: Sequence[Curve], paths: Sequence[tuple[str, ...]]) -> Figure:
+    columns = min(3, len(paths))
+    figure, grid = panels(-(-len(paths) // columns), columns, *((6, 4.2) if len(paths) == 1 else (4, 3)))
+    handles = []
+    for axes, path in zip(grid.flat, paths, strict=False):
+        for number, curve in enumerate(curves):
+            handles += draw_curve(axes, curve, path, **style_of(number))
+        for curve, line in zip(overlays, LINES, strict=False):
+            handles += draw_curve(axes, curve, path, color="black", linestyle=line)
+        label_axes(axes, path[0], curves[0].axis)
+        axes.set_title(literal(path[1]) if len(path) > 1 else "")
+    for axes in grid.flat[len(paths) :]:
+        axes.remove()
+    legend_below(figure, handles)
+    return figure

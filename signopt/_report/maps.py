@@ -1,0 +1,109 @@
+"""The sign over a scan of two parameters: a map for each basis, and the computational phase diagram."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from signopt._job.scan import label_of
+from signopt._report.style import BASES, legend_below, literal, panels, style_of
+from signopt._storage.summary import Point
+
+SYMBOLS = {"theta": r"$\theta$", "phi": r"$\phi$"}
+
+
+def numeric_axes(points: Sequence[Point]) -> list[str]:
+    scans = [point.get("scan", {}) for point in points]
+    numeric = [axis for axis in scans[0] if all(type(scan[axis]) in (int, float) for scan in scans)]
+    return [axis for axis in numeric if len({scan[axis] for scan in scans}) > 1]
+
+
+class Plane:
+    def __init__(self, points: Sequence[Point]) -> None:
+        self.axes = numeric_axes(points)
+        self.ticks = [sorted({point["scan"][axis] for point in points}) for axis in self.axes]
+        self.points = [point for point in points if point["sign"]["mean"] is not None]
+        self.temperatures = sorted({point["temperature"] for point in self.points}, reverse=True)
+
+    def place_of(self, point: Point) -> tuple[int, ...]:
+        return tuple(ticks.index(point["scan"][axis]) for axis, ticks in zip(self.axes, self.ticks, strict=True))
+
+    def case_of(self, point: Point) -> str:
+        return ", ".join(label_of(value) for axis, value in point["scan"].items() if axis not in self.axes)
+
+    def paint(self, axes: Axes, cells: np.ndarray, title: str) -> ScalarMappable:
+        """The first axis runs upwards."""
+        up, across = (SYMBOLS.get(axis, literal(axis)) for axis in self.axes)
+        axes.set(xlabel=across, ylabel=up, title=literal(title), box_aspect=1)
+        return axes.pcolormesh(self.ticks[1], self.ticks[0], cells, shading="nearest", cmap="viridis", vmin=0, vmax=1)
+
+    def mark(self, axes: Axes, point: Point, **style: object) -> None:
+        axes.plot(*(point["scan"][axis] for axis in reversed(self.axes)), linestyle="", **style)  # type: ignore[arg-type]
+
+    @property
+    def marker_size(self) -> float:
+        return min(6, 55 / max(map(len, self.ticks)))
+
+
+def sign_map(plane: Plane, temperatures: Sequence[float], cases: Sequence[str] = ()) -> Figure:
+    points = [point for point in plane.points if point["temperature"] in temperatures]
+    cases = cases or list(dict.fromkeys(map(plane.case_of, points)))
+    figure, grid = panels(len(temperatures), len(cases), 3.6, 3.3)
+    cross = {"marker": "x", "color": "#D55E00", "markersize": plane.marker_size}
+    for (row, column), axes in np.ndenumerate(grid):
+        own = [p for p in points if (p["temperature"], plane.case_of(p)) == (temperatures[row], cases[column])]
+        signs = np.full(list(map(len, plane.ticks)), np.nan)
+        for point in own:
+            signs[plane.place_of(point)] = point["sign"]["mean"]
+            if not point["reliable"]:
+                plane.mark(axes, point, **cross)
+        mesh = plane.paint(axes, signs, f"{cases[column]}, T = {temperatures[row]:g}".lstrip(", "))
+        axes.set_visible(bool(own))
+    figure.colorbar(mesh, ax=grid, label="average sign", shrink=1 / math.sqrt(len(temperatures)))
+    legend_below(figure, [Line2D([], [], linestyle="", label="unreliable", **cross)])  # type: ignore[arg-type]
+    return figure
+
+
+def _basis_of(point: Point) -> str:
+    return point["basis"] + (", traced" if point["sampler"] == "traced" else "")
+
+
+def best_of(rivals: Sequence[Point]) -> Point:
+    """A search also finds the known bases, so it must beat them by three errors to take their place."""
+    leader = max(rivals, key=lambda point: point["sign"]["mean"])["sign"]
+
+    def is_level(sign: dict) -> bool:
+        return leader["mean"] - sign["mean"] <= 3 * math.hypot(leader["error"] or 0, sign["error"] or 0) + 1e-9
+
+    level = [point for point in rivals if is_level(point["sign"])]
+    return min(level, key=lambda point: ("optimized" in point["basis"], -round(point["sign"]["mean"], 9)))
+
+
+def phase_diagram(plane: Plane, temperatures: Sequence[float]) -> Figure:
+    """Colour for the best basis, and opacity for its sign. Markers repeat the colours where the sign is resolved."""
+    figure, grid = panels(1, len(temperatures), 4.4, 4)
+    names = list(dict.fromkeys(map(_basis_of, plane.points)))
+    styles = {name: style_of(number) for number, name in enumerate(dict.fromkeys([*BASES, *names])) if name in names}
+    for axes, temperature in zip(grid.flat, temperatures, strict=True):
+        rivals, cells = defaultdict(list), np.ones((*map(len, plane.ticks), 3))
+        for point in plane.points:
+            if point["temperature"] == temperature:
+                rivals[plane.place_of(point)].append(point)
+        for place, own in rivals.items():
+            best = best_of(own)
+            style, sign = styles[_basis_of(best)], best["sign"]
+            cells[place] -= np.clip(sign["mean"], 0, 1) * (1 - np.array(to_rgb(style["color"])))
+            if sign["mean"] > 5 * (sign["error"] or 0):
+                plane.mark(
+                    axes, best, markersize=plane.marker_size, markeredgecolor="black", markeredgewidth=0.5, **style
+                )
+        plane.paint(axes, cells, f"T = {temperature:g}")
+    figure.colorbar(ScalarMappable(Normalize(0, 1), "Greys"), ax=grid, label="average sign (opacity)", shrink=0.85)
+    legend_below(figure, [Line2D([], [], linestyle="", label=literal(name), **style) for name, style in styles.items()])
+    return figure

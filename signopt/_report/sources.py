@@ -1,0 +1,57 @@
+"""A job's folder, as a report reads it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from signopt._basis.basis import Basis
+from signopt._errors import InputError
+from signopt._job.scan import Variant, variants_of
+from signopt._storage import basis_file
+from signopt._storage.documents import read_with_fallback
+from signopt._storage.folder import Folder
+from signopt._storage.lock import seems_in_use
+from signopt._storage.summary import Point, read_summary
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    folder: Folder
+    method: str  # "qmc", "exact", "nlce", or "" if the summary is all there is
+    jobs: dict[Folder, Variant]
+    points: list[Point]
+    spins: int | None
+
+    @classmethod
+    def read(cls, path: Path, warn: Callable[[str], None]) -> "Source":
+        folder = Folder(path.parent if path.name == "summary.json" else path)
+        if not folder.path.is_dir():
+            raise InputError(f"{path} is not a folder")
+        stored, jobs = folder.stored_job(warn, repair=False), {}
+        if not stored and not folder.summary_file.exists():
+            raise InputError(f"{path} holds no job of signopt's")
+        for variant in variants_of(stored[1], warn) if stored else []:
+            jobs[folder.for_scan(variant.folder_name) if variant.values else folder] = variant
+        summary = read_summary(folder.summary_file) if folder.summary_file.exists() else {"points": [], "spins": None}
+        return cls(folder, stored[0].split()[0] if stored else "", jobs, summary["points"], summary["spins"])
+
+    @property
+    def name(self) -> str:
+        return self.folder.path.resolve().name
+
+    def progress(self) -> str:
+        """As of the last checkpoint."""
+        wanted = [variant.job.run.sweeps for variant in self.jobs.values() for _ in variant.job.run.temperatures]
+        state = "running" if seems_in_use(self.folder.path) else "not running"
+        if self.method != "qmc":
+            return f"{state}; {len(self.points)} point(s)"
+        bases = sum(folder.basis_file.exists() for folder in self.jobs)
+        if len(self.points) != len(wanted):
+            results = f"results for {len(self.points)} of {len(wanted)} points"
+            return f"{state}; {bases} of {len(self.jobs)} bases found; {results}"
+        done = sum(min(point["sweeps"], sweeps) for point, sweeps in zip(self.points, wanted, strict=True))
+        return "finished" if done == sum(wanted) else f"{state}; {100 * done // sum(wanted)}% of the sweeps are done"
+
+    def first_basis(self, warn: Callable[[str], None]) -> Basis | None:
+        tree = read_with_fallback(next(iter(self.jobs)).basis_file, basis_file.CONTENT, warn, repair=False)
+        return basis_file.bases_from_tree(tree).plain if tree else None

@@ -1,0 +1,39 @@
+"""All points as CSV."""
+
+import csv
+import io
+from collections.abc import Sequence
+from typing import Any
+
+from signopt._job.scan import label_of
+from signopt._report.sources import Source
+from signopt._storage.documents import FORMAT
+from signopt._storage.summary import Point, estimates_in
+
+PLAIN_FIELDS = ("basis", "sampler", "chains", "sweeps", "cpu_seconds", "reliable")
+
+
+def csv_of(sources: Sequence[Source]) -> str:
+    rows = [_row(source, point) for source in sources for point in source.points]
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    writer = csv.writer(text := io.StringIO())
+    writer.writerows(
+        [[_as_text(cell) for cell in cells] for cells in [columns, *(map(row.get, columns) for row in rows)]]
+    )
+    return text.getvalue()
+
+
+def _row(source: Source, point: Point) -> dict[str, Any]:
+    row = {"folder": source.name, "spins": point.get("spins", source.spins), "temperature": point["temperature"]}
+    for axis, value in point.get("scan", {}).items():
+        row[f"scan.{axis}"] = value if isinstance(value, int | float) else label_of(value)
+    row |= {f"couplings.{name}": value for name, value in point["couplings"].items()}
+    row |= {name: point[name] for name in PLAIN_FIELDS}
+    for path, estimate in estimates_in(point):
+        row |= {".".join(path): estimate["mean"], ".".join(path) + "_error": estimate["error"]}
+    return row | {"warnings": "; ".join(point["warnings"]), "format": FORMAT}
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run such text as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
