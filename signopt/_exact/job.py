@@ -8,9 +8,16 @@ from typing import Any
 from signopt._analysis.point import estimate
 from signopt._basis.basis import Basis
 from signopt._basis.bond_operators import BondOperator
-from signopt._basis.rotation import rotate, unsigned
+from signopt._basis.rotation import rotate
 from signopt._errors import InputError
-from signopt._exact.spectrum import Spectrum, hamiltonian_of, matrix_of, matrix_on_bonds, total_spin_z
+from signopt._exact.spectrum import (
+    Spectrum,
+    hamiltonian_of,
+    matrix_of,
+    matrix_on_bonds,
+    total_spin_z,
+    unsigned_hamiltonian,
+)
 from signopt._job.schema import Job
 from signopt._model.operators import dimension_of
 from signopt._model.quantities import Quantity, place_result, quantities_of
@@ -39,12 +46,10 @@ def check_size(job: Job, model: SpinModel) -> None:
 
 
 def _unsigned_spectrum(model: SpinModel, basis: Basis, quantities: list[Quantity]) -> Spectrum:
-    """Of the Hamiltonian that the plain sampler samples: each bond's matrix loses its phases."""
     clustered, rotations = basis.cluster_model(model)
-    matrices = [-unsigned(bond.matrix) for bond in rotate(clustered, rotations).types]
     operators = [BondOperator.of(quantity.terms, model, clustered, rotations) for quantity in quantities]
     return Spectrum.of(
-        matrix_on_bonds(clustered, matrices, clustered.type_of),
+        unsigned_hamiltonian(rotate(clustered, rotations)),
         [matrix_on_bonds(clustered, operator.unsigned(), operator.class_of) for operator in operators],
     )
 

@@ -8,6 +8,7 @@ import scipy.linalg
 from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
 
+from signopt._basis.rotation import unsigned
 from signopt._model.clusters import ClusterModel
 from signopt._model.operators import dimension_of
 from signopt._model.quantities import Quantity
@@ -41,6 +42,11 @@ def matrix_of(quantity: Quantity, spins: Sequence[float]) -> sparse.csr_array:
 def matrix_on_bonds(model: ClusterModel, matrices: Sequence[np.ndarray], number_of: np.ndarray) -> sparse.csr_array:
     terms = ((pair, matrices[number]) for pair, number in zip(model.bonds.tolist(), number_of, strict=True))
     return sum_of_terms(model.dimensions.tolist(), terms)
+
+
+def unsigned_hamiltonian(model: ClusterModel) -> sparse.csr_array:
+    """The one that the plain sampler samples: each bond's matrix loses its phases."""
+    return matrix_on_bonds(model, [-unsigned(bond.matrix) for bond in model.types], model.type_of)
 
 
 def total_spin_z(spins: Sequence[float], weights: np.ndarray | float = 1) -> np.ndarray:

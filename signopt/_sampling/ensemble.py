@@ -22,6 +22,7 @@ from signopt._sampling.traced_tables import block_tables, traced_ends, traced_se
 
 # By sampler: the diagonal shift, and the worm steps in a sweep for each operator.
 TUNING = {"plain": (0.1, 2.5), "traced-estimator": (0.05, 3.0), "traced": (0.05, 3.0)}
+LARGE_SHIFT = 0.4  # slower, but the sign changes readily in any basis
 TRACE_FLOOR = 1e-3
 OBSERVING_FLOOR = 0.05  # an observable need not be small where the trace is, and 1 / floor bounds their ratio
 KEPT_TABLES = 3

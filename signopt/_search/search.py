@@ -13,8 +13,9 @@ from signopt._model.clusters import ClusterModel, cluster_model
 from signopt._model.spin_model import Clustering, SpinModel
 from signopt._parallel.farm import Task
 from signopt._sampling.chain import seed_sequence
-from signopt._sampling.ensemble import choose_method
+from signopt._sampling.ensemble import LARGE_SHIFT, choose_method
 from signopt._sampling.traced_tables import traced_sets
+from signopt._search.cooling import best_when_cooled
 from signopt._search.families import Family, Minimum, dimensions_of, from_row, group, to_row
 from signopt._search.race import Contestant, Racetrack
 from signopt._search.recipes import Landscape, RunTasks, best_minima, paper_minima, torch_task
@@ -120,8 +121,9 @@ class Search:
         """The traced sampler tries each sublattice, since only the other one's rotation counts."""
         basis, rotated = self._basis(name, model, rotations), rotate(model, rotations)
         sets = min(2, len(traced_sets(model))) if sampler == "traced" and len(model.kinds) > 1 else 1
+        shift = None if choose_method(rotated, sampler).shift == 0 else LARGE_SHIFT
         return [
-            Contestant(replace(basis, traced_set=chosen), rotated, choose_method(rotated, sampler, None, chosen))
+            Contestant(replace(basis, traced_set=chosen), rotated, choose_method(rotated, sampler, shift, chosen))
             for chosen in range(sets)
         ]
 
@@ -147,6 +149,10 @@ class Search:
             if any(contestant.may_reach(HOPELESS, leader, 3) for contestant in entries)
         ]
         chosen = self._track.race(winners, temperature, CLOSE_ENOUGH) if len(winners) > 1 else winners[0]
+        if sampler == "plain" and chosen.temperature > self.temperature:
+            families = {contestant: family for entries in fields.values() for contestant, family in entries.items()}
+            known = [contestant for contestant, family in families.items() if family.known_as]
+            chosen = best_when_cooled(self._track, chosen, list(families), known, self.temperature)
         for entries in fields.values():
             for family in dict.fromkeys(entries.values()):
                 own = [contestant for contestant in entries if entries[contestant] is family]

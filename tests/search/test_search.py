@@ -7,7 +7,7 @@ import pytest
 
 from signopt._basis.haar import haar_unitaries
 from signopt._basis.rotation import rotate, unsigned
-from signopt._exact.spectrum import log_partition, unsigned_levels
+from signopt._exact.spectrum import Spectrum, unsigned_hamiltonian
 from signopt._sampling.chain import seed_sequence
 from signopt._sampling.ensemble import Ensemble, choose_method
 from signopt._search.families import dimensions_of, from_row
@@ -81,7 +81,10 @@ def test_the_sampled_gradient_is_that_of_ln_z():
     gradients = unsigned_gradient(Ensemble(model, choose_method(model, "plain"), 1.0), seed_sequence(1), 200_000)
     steps = [1e-6 * np.abs(bond.matrix) * np.add.outer(*[generator.random(16)] * 2) for bond in model.types]
     moved = [replace(bond, matrix=unsigned(bond.matrix) + step) for bond, step in zip(model.types, steps, strict=True)]
-    before, after = (log_partition(unsigned_levels(replace(model, types=types)), 1.0) for types in (model.types, moved))
+    before, after = (
+        Spectrum.of(unsigned_hamiltonian(replace(model, types=types))).log_partition(1.0)
+        for types in (model.types, moved)
+    )
     assert sum(map(np.vdot, gradients, steps)) == pytest.approx(after - before, rel=0.01)
 
 
@@ -89,5 +92,18 @@ def test_polishing_lowers_ln_z():
     model = clustered(SMALL_LADDER, "dimer")
     start = haar_unitaries(dimensions_of(model), np.random.default_rng(1))
     polished = from_row(polish_step(model, start, 0.5, seed_sequence(1), 0.01), dimensions_of(model))
-    before, after = (log_partition(unsigned_levels(rotate(model, rotations)), 0.5) for rotations in (start, polished))
+    before, after = (
+        Spectrum.of(unsigned_hamiltonian(rotate(model, rotations))).log_partition(0.5)
+        for rotations in (start, polished)
+    )
     assert after < before - 0.5
+
+
+def test_a_basis_that_leads_while_warm_loses_if_it_falls_behind_on_cooling(tmp_path):
+    """Long runs give signs of 0.66 and 0.46 at T = 1, but 0.003(2) and 0.012(1) at T = 0.5, for a new basis and
+    the eigenbasis."""
+    model = {"lattice": "maple-leaf", "size": [3, 3], "couplings": {"theta": 1.1, "phi": 0.785}}
+    bases = optimize(tmp_path, model, {"cluster": "dimer", "starts": 30}, temperatures=[0.5], sampler="plain")
+    leader = max(bases.findings, key=lambda finding: finding["sign"]["mean"])
+    assert (leader["known_as"], leader["chosen"]) == ("", False)
+    assert [finding["known_as"] for finding in bases.findings if finding["chosen"]] == ["eigenbasis"]
