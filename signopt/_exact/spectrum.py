@@ -89,7 +89,7 @@ class Spectrum:
             else:
                 levels, vectors = scipy.linalg.eigh(_block(hamiltonian, states), overwrite_a=True, driver="evd")
                 energies.append(levels)
-                values.append(np.array([np.vecdot(vectors, block @ vectors, axis=0).real for block in blocks]))
+                values.append(np.array([np.vecdot(vectors.T, (block @ vectors).T).real for block in blocks]))
         return cls(np.concatenate(energies), np.hstack(values))
 
     def log_partition(self, temperature: float) -> float:

@@ -23,7 +23,7 @@ def build_model(section: ModelSection) -> SpinModel:
     model = _lattice_model(section) if section.is_lattice else _listed_model(section)
     extra = [_own_term(f"model.terms[{number}]", term, model) for number, term in enumerate(section.terms)]
     if pairs := [term.sites for term in extra if len(term.sites) == 2]:
-        model.bonds["terms"] = pairs
+        model.bonds["terms"] = list(pairs)
     model = replace(model, terms=(*model.terms, *(term for term in extra if term.matrix.any())))
     check_scale(model)
     return model

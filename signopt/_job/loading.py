@@ -114,6 +114,6 @@ def _suggest_key(place: tuple[str, ...]) -> str:
     for name, section in SECTIONS.items():
         if place[-1] in section.model_fields:
             return f"it belongs in [{name}]"
-    tables = {**SECTIONS, "cell": CellSection, "terms": TermSection}
+    tables: dict[str, type[Section]] = {**SECTIONS, "cell": CellSection, "terms": TermSection}
     table = next((tables[name] for name in reversed(place[:-1]) if name in tables), Job)
     return suggest(place[-1], table.model_fields)

@@ -7,17 +7,24 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field, ValidationError
 
 from signopt._errors import InputError
 from signopt._job.loading import SECTIONS, check_job, set_key
 from signopt._job.schema import Job
+from signopt._job.values import Count, Real, Section
 
 MOST_JOBS = 10_000
-RANGE_KEYS = {"start", "stop", "count"}
 SHARED_KEYS = ("run.walltime", "run.checkpoint_interval")
+
+
+class _Range(Section):
+    start: Real
+    stop: Real
+    count: Annotated[Count, Field(le=MOST_JOBS)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +74,7 @@ def label_of(value: Any) -> str:
 def _flattened(table: dict[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:
     """TOML reads a dotted key as nested tables."""
     for name, value in table.items():
-        if isinstance(value, dict) and not RANGE_KEYS & {key.lower() for key in value}:
+        if isinstance(value, dict) and not any(key.lower() in _Range.model_fields for key in value):
             yield from _flattened(value, f"{above}{name}.")
         else:
             yield above + name, value
@@ -75,13 +82,11 @@ def _flattened(table: dict[str, Any], above: str = "") -> Iterator[tuple[str, An
 
 def _values(name: str, given: Any) -> list[Any]:
     if isinstance(given, dict):
-        start, stop, count = (
-            {key.lower(): value for key, value in given.items()}.get(key) for key in ("start", "stop", "count")
-        )
-        are_numbers = all(type(end) in (int, float) and abs(end) < 1e300 for end in (start, stop))  # type: ignore[arg-type]
-        if len(given) != 3 or not are_numbers or type(count) is not int or not 0 < count <= MOST_JOBS:
-            raise InputError(f"scan.{name}: a range is {{ start = 0.0, stop = 1.0, count = 5 }}, with both ends in it")
-        given = [float(f"{value:.15g}") for value in np.linspace(start, stop, count)]  # type: ignore[arg-type]
+        try:
+            ends = _Range.model_validate(given)
+        except ValidationError:
+            raise InputError(f"scan.{name}: a range is {{ start = 0.0, stop = 1.0, count = 5 }}") from None
+        given = [float(f"{value:.15g}") for value in np.linspace(ends.start, ends.stop, ends.count)]
     if not isinstance(given, list) or not given:
         raise InputError(f"scan.{name}: expected a list of values, or a range {{ start, stop, count }}")
     try:

@@ -51,13 +51,15 @@ def curves_of(sources: Sequence[Source], axis: str | None = None) -> list[Curve]
     curves = []
     for source in sources:
         groups: dict[str, list[Point]] = defaultdict(list)
+        labels = {}
         for point in source.points:
             values = point.get("scan", {}) | ({"T": point["temperature"]} if axis else {})
             if axis is None or values.pop(axis, None) is not None:
-                groups[repr(values)].append(point | {"values": values})
-        for points in groups.values():
+                groups[repr(values)].append(point)
+                labels[repr(values)] = describe(values)
+        for key, points in groups.items():
             method = {"exact": "exact", "nlce": f"NLCE, order {points[0].get('order')}"}.get(points[0]["sampler"])
-            parts = [source.name if len(sources) > 1 else "", method, describe(points[0]["values"])]
+            parts = [source.name if len(sources) > 1 else "", method, labels[key]]
             curves.append(Curve(": ".join(filter(None, parts)) or points[0]["basis"], points, axis))
     return curves
 
@@ -75,11 +77,11 @@ def draw_curve(axes: Axes, curve: Curve, path: tuple[str, ...], **style: Any) ->
         style = {"marker": "_" if good.sum() == 1 else None, "markersize": 20} | style
         axes.fill_between(x[good], (mean - error)[good], (mean + error)[good], color=style["color"], alpha=0.15, lw=0)
         axes.plot(x, np.where(good, mean, np.nan), linewidth=1.2, zorder=1, **style)
-        handles.append(Line2D([], [], linewidth=1.2, label=label, **style | {"marker": None}))
+        handles.append(Line2D([], [], linewidth=1.2, label=label, color=style["color"], ls=style.get("linestyle")))
     if not good.all():
         limits = axes.dataLim.intervaly.copy()
         if curve.is_sampled:
-            hollow = {"markerfacecolor": "white", "linestyle": "", "alpha": 0.7}
+            hollow: dict[str, Any] = {"markerfacecolor": "white", "linestyle": "", "alpha": 0.7}
             axes.errorbar(x[~good], mean[~good], error[~good], markersize=4.5, linewidth=0.7, **style | hollow)
             handles.append(Line2D([], [], color="grey", marker="o", label="hollow: unreliable", **hollow))
         else:

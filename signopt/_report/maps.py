@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -43,8 +44,8 @@ class Plane:
         axes.set(xlabel=across, ylabel=up, title=literal(title), box_aspect=1)
         return axes.pcolormesh(self.ticks[1], self.ticks[0], cells, shading="nearest", cmap="viridis", vmin=0, vmax=1)
 
-    def mark(self, axes: Axes, point: Point, **style: object) -> None:
-        axes.plot(*(point["scan"][axis] for axis in reversed(self.axes)), linestyle="", **style)  # type: ignore[arg-type]
+    def mark(self, axes: Axes, point: Point, **style: Any) -> None:
+        axes.plot(*(point["scan"][axis] for axis in reversed(self.axes)), linestyle="", **style)
 
     @property
     def marker_size(self) -> float:
@@ -55,7 +56,7 @@ def sign_map(plane: Plane, temperatures: Sequence[float], cases: Sequence[str] =
     points = [point for point in plane.points if point["temperature"] in temperatures]
     cases = cases or list(dict.fromkeys(map(plane.case_of, points)))
     figure, grid = panels(len(temperatures), len(cases), 3.6, 3.3)
-    cross = {"marker": "x", "color": "#D55E00", "markersize": plane.marker_size}
+    cross: dict[str, Any] = {"marker": "x", "color": "#D55E00", "markersize": plane.marker_size}
     for (row, column), axes in np.ndenumerate(grid):
         own = [p for p in points if (p["temperature"], plane.case_of(p)) == (temperatures[row], cases[column])]
         signs = np.full(list(map(len, plane.ticks)), np.nan)
@@ -66,7 +67,7 @@ def sign_map(plane: Plane, temperatures: Sequence[float], cases: Sequence[str] =
         mesh = plane.paint(axes, signs, f"{cases[column]}, T = {temperatures[row]:g}".lstrip(", "))
         axes.set_visible(bool(own))
     figure.colorbar(mesh, ax=grid, label="average sign", shrink=1 / math.sqrt(len(temperatures)))
-    legend_below(figure, [Line2D([], [], linestyle="", label="unreliable", **cross)])  # type: ignore[arg-type]
+    legend_below(figure, [Line2D([], [], linestyle="", label="unreliable", **cross)])
     return figure
 
 

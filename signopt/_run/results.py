@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from signopt._analysis.estimators import estimator_of, thermodynamics
-from signopt._analysis.jackknife import Pool
+from signopt._analysis.jackknife import Estimator, Pool
 from signopt._analysis.point import analyse, estimate, unsigned_estimates
 from signopt._job.couplings import couplings_of
 from signopt._model.quantities import place_result
@@ -47,7 +47,7 @@ def point_results(session: Session, plan: Plan, chains: Sequence[Progress]) -> d
         "cpu_seconds": sum(chain.cpu_seconds for chain in chains),
     }
     bins, named = [chain.bins for chain in chains], {" ".join(result.path): result for result in session.results}
-    signed, unsigned, exact = thermodynamics(plan.temperature, len(session.model.spins)), {}, {}
+    signed, unsigned, exact = thermodynamics(plan.temperature, len(session.model.spins)), dict[str, Estimator](), {}
     for name, result in named.items():
         if result.quantities:
             (unsigned if result.is_unsigned else signed)[name] = estimator_of(result, plan.temperature)

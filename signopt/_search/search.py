@@ -24,6 +24,7 @@ RACING_FAMILIES = 10  # of the default search, beside the known bases
 CLOSE_ENOUGH = 0.9  # a clustering within this share of the best sign may win by needing less work
 HOPELESS = 0.7  # and one below this share after the first round is out
 SCOUTS = 2  # of each clustering, sent to find the temperature for the race
+BEYOND_POLISH = 0.98  # a sign with nothing left to gain
 POLISH_RATES = (0.01, 0.005, 0.002)
 
 
@@ -168,7 +169,7 @@ class Search:
             "best",
             "plain",
         )
-        if is_polishable and winner.error:
+        if is_polishable and winner.sign < BEYOND_POLISH:
             polished = self._polished(candidate.name, candidate.model, entries[winner].best, winner.temperature)
             (challenger,) = self._contestants(candidate.name, candidate.model, polished.rotations, "plain")
             has_moved = not polished.resembles(entries[winner].best, 1e-4)

@@ -1,9 +1,12 @@
+import json
+
 import pytest
 
 from signopt._errors import InputError
-from tests.helpers import DIMER_EIGEN, REFERENCE, diagonalize
+from tests.helpers import DIMER_EIGEN, REFERENCE, ROOT, diagonalize
 
 COMPUTATIONAL = {"kind": "computational"}
+QUSPIN = json.loads((ROOT / "tests/data/quspin.json").read_text())  # from scripts/quspin_reference.py
 
 
 @pytest.mark.parametrize("reference", REFERENCE, ids=lambda entry: entry["model"].get("lattice", "graph"))
@@ -31,3 +34,13 @@ def test_a_large_job_is_refused_before_any_work(tmp_path, model):
     with pytest.raises(InputError, match="too many to diagonalize"):
         diagonalize(tmp_path / "out", {"lattice": "chain", **model}, temperatures=[1])
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("case", QUSPIN["cases"], ids=lambda case: f"spin {case['model']['spin']}")
+def test_every_observable_against_quspin(tmp_path, case):
+    run = {"temperatures": [QUSPIN["temperature"]], "observables": ["bond_correlations", "structure_factor"]}
+    (point,) = diagonalize(tmp_path, case["model"], COMPUTATIONAL, **run)
+    for name, expected in case["values"].items():
+        is_group = isinstance(expected, dict)
+        found = {key: value["mean"] for key, value in point[name].items()} if is_group else point[name]["mean"]
+        assert found == pytest.approx(expected, abs=1e-10), name
