@@ -73,6 +73,6 @@ def draw_lattice(axes: Axes, model: SpinModel, clusters: Clustering = ()) -> lis
     )
     for site, place in enumerate(places if is_numbered else []):
         axes.annotate(str(site), place, ha="center", va="center", fontsize=6.5)
-    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_aspect("equal")
     axes.set_axis_off()
     return handles

@@ -1,12 +1,14 @@
+import re
 import signal
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
 
 import signopt
-from tests.helpers import DIMER_EIGEN, MPIRUN, SMALL_LADDER, assert_agrees
+from tests.helpers import DIMER_EIGEN, MPIRUN, ROOT, SMALL_LADDER, assert_agrees
 
 
 def test_a_search_a_run_and_its_stored_results(tmp_path):
@@ -84,3 +86,13 @@ def test_calls_on_a_communicator(tmp_path):
     result = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, timeout=120, check=True)
     assert result.stdout.count("different arguments") == 2
     assert not list(tmp_path.iterdir())
+
+
+def test_the_manuals_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, names = (ROOT / "docs/python.md").read_text(), {}
+    shortened = re.sub(r"starts=\d+", "starts=1", page).replace("50_000", "5000").replace("[3, 3]", "[2, 2]")
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        exec("\n".join(re.findall(r"```python\n(.*?)```", shortened, re.DOTALL)), names)
+    assert np.isfinite(names["results"].susceptibility.mean).all()
+    assert names["counts"].sum() == 1

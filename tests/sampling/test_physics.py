@@ -156,9 +156,7 @@ def test_traced_signs_of_the_papers_systems(tmp_path, model, temperature, sign, 
     assert_agrees(point["energy"], energy[0], 0.0012, energy[1])
 
 
-def test_tetrahedra_in_the_search_and_in_both_samplers(tmp_path):
-    model = {"lattice": "pyrochlore", "size": [2, 1, 1], "couplings": {"breathing": 0.5}}
-    basis, runs = {"cluster": "tetrahedron", "starts": 1}, [("plain", 0.1), ("traced", 0.1)]
-    (known,) = compare(tmp_path / "eigen", model, basis | {"kind": "eigen"}, [0.3], runs)
-    (found,) = diagonalize(tmp_path / "search", model, basis, temperatures=[0.3])
-    assert known["sign"]["mean"] < 0.7 < found["sign"]["mean"]
+def test_a_search_on_sixteen_states(tmp_path):
+    basis = {"cluster": [[0, 1, 2, 3], [4], [5]], "starts": 1}
+    (truth,) = compare(tmp_path, random_graph(3, 6), basis, [0.15], [("plain", 0.1), ("traced", 0.1)])
+    assert 0.1 < truth["sign"]["mean"] < 0.8
