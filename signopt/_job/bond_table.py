@@ -61,7 +61,8 @@ def _named_columns(heading: list[str]) -> list[int] | None:
     couplings = [place for place, name in enumerate(heading) if COUPLING_HEADING.fullmatch(name)]
     if not couplings:
         return None
-    coupling = max(couplings, key=lambda place: (heading[place].lower() != "j", heading[place] == "J", place))
+    site_j = "J" if "I" in heading else "j"
+    coupling = max(couplings, key=lambda place: (heading[place].lower() != "j", heading[place] != site_j, place))
     sites = [place for place, name in enumerate(heading) if place != coupling and SITE_HEADING.fullmatch(name)]
     return [*sites, coupling] if len(sites) == 2 else None
 

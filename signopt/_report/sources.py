@@ -30,7 +30,12 @@ class Source:
         stored, jobs = folder.stored_job(warn, repair=False), {}
         if not stored and not folder.summary_file.exists():
             raise InputError(f"{path} holds no job of signopt's")
-        for variant in variants_of(stored[1], warn) if stored else []:
+        try:
+            variants = variants_of(stored[1], warn) if stored else []
+        except InputError as error:  # a scan over bond files that have moved
+            warn(f"{path}: its progress and its lattice are left out: {error}")
+            stored, variants = None, []
+        for variant in variants:
             jobs[folder.for_scan(variant.folder_name) if variant.values else folder] = variant
         summary = read_summary(folder.summary_file) if folder.summary_file.exists() else {"points": [], "spins": None}
         return cls(folder, stored[0].split()[0] if stored else "", jobs, summary["points"], summary["spins"])
@@ -44,7 +49,7 @@ class Source:
         wanted = [variant.job.run.sweeps for variant in self.jobs.values() for _ in variant.job.run.temperatures]
         state = "running" if seems_in_use(self.folder.path) else "not running"
         if self.method != "qmc":
-            return f"{state}; {len(self.points)} point(s)"
+            return f"{len(self.points)} point(s)" + (", running" if state == "running" else "")
         bases = sum(folder.basis_file.exists() for folder in self.jobs)
         if len(self.points) != len(wanted):
             results = f"results for {len(self.points)} of {len(wanted)} points"

@@ -85,7 +85,7 @@ def open_sessions(
             own, folder = checked.variant.job, checked.folder
             earlier = folder.earlier_job(method, own, screen.warn) if job.scan else earlier
             own = _with_chains(own, earlier, ranks, screen)
-            if own != earlier:
+            if own != earlier or not folder.job_file.exists():
                 folder.store_job(method, own)
             tasks = SavedTasks(farm, folder.search_file, own.run.checkpoint_interval, screen)
             sessions.append(Session(**vars(checked), job=own, farm=farm, tasks=tasks, screen=screen))

@@ -23,6 +23,7 @@ def matrix_in(path, text, warnings, **keys):
         "0 1 1.5\n1 2 -0.25\n2 0 1",
         "# a triangle\n\n  0\t1\t1.5 # strong\r\n1\t2\t-2.5e-1\r\n2\t0\t1.d0\r\n",
         "My magnet, fit 2\ni,j,J\n0,1,1.5\n1,2,-0.25\n2,0,1\n",
+        "I,J,j\n0,1,1.5\n1,2,-0.25\n2,0,1\n",
         "J (meV);site 1;site 2\n1,5;0;1\n-0,25;1;2\n1;2;0\n",
         ',i,j,J\n0,0,1,1.5\n1,1,2,"-0.25"\n2,2,0,1\n',
     ],

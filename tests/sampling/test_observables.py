@@ -86,3 +86,11 @@ def test_what_cannot_be_measured_is_refused_before_the_run(tmp_path, model, run,
     with pytest.raises(InputError, match=message):
         sample(tmp_path / "out", model, temperatures=[1], **run)
     assert not (tmp_path / "out").exists()
+
+
+def test_observables_with_deterministic_loops(tmp_path):
+    model, basis, run = {"lattice": "chain", "size": [8]}, {"kind": "computational"}, {"temperatures": [0.4]}
+    (truth,) = diagonalize(tmp_path / "exact", model, basis, observables=ALL, **run)
+    (point,) = sample(tmp_path / "qmc", model, basis, sweeps=100_000, observables=ALL, **run)
+    for (_, value), (_, exact) in zip(values_in(point), values_in(truth), strict=True):
+        assert_agrees(value, exact["mean"], 0.004)
