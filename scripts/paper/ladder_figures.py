@@ -40,7 +40,8 @@ def _families(studies: LadderStudies, out: Path) -> Figure:
         handles += draw_curve(left, Curve("other families", results.points), ("sign",), **faint)
     for axes, name in [(left, "sign"), (right, "energy")]:
         handles += draw_methods(axes, known, name)
-        handles += draw_curve(axes, Curve("best family", studies.by_family[0].points), (name,), **style_of(4))
+        best = Curve("best family", studies.by_family[0].points)
+        handles += draw_curve(axes, best, (name,), linestyle="-" if axes is left else "", **style_of(4))
     exact = signopt.load(out / "ladder-exact")
     handles += draw_curve(right, Curve(f"exact, {exact.spins} spins", exact.points), ("energy",), color="0.4")
     label_axes(left, "sign")

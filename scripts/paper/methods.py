@@ -45,8 +45,9 @@ def by_couplings(folder: Path) -> list[list[Point]]:
 
 
 def draw_methods(axes: Axes, points: list[Point], name: str) -> list[Artist]:
-    handles = []
+    """Only signs are joined by lines, which would hide the exact curves of other results."""
+    handles, line = [], "-" if name == "sign" else ""
     for own in grouped(points, method_of):
         method = method_of(own[0])
-        handles += draw_curve(axes, Curve(method, own), (name,), **style_of(METHODS.index(method)))
+        handles += draw_curve(axes, Curve(method, own), (name,), linestyle=line, **style_of(METHODS.index(method)))
     return handles

@@ -77,7 +77,7 @@ def draw_curve(axes: Axes, curve: Curve, path: tuple[str, ...], **style: Any) ->
         style = {"marker": "_" if good.sum() == 1 else None, "markersize": 20} | style
         axes.fill_between(x[good], (mean - error)[good], (mean + error)[good], color=style["color"], alpha=0.15, lw=0)
         axes.plot(x, np.where(good, mean, np.nan), linewidth=1.2, zorder=1, **style)
-        handles.append(Line2D([], [], linewidth=1.2, label=label, color=style["color"], ls=style.get("linestyle")))
+        handles.append(Line2D([], [], linewidth=1.2, label=label, color=style["color"], ls=style.get("linestyle", "-")))
     if not good.all():
         limits = axes.dataLim.intervaly.copy()
         if curve.is_sampled:

@@ -37,8 +37,9 @@ def panels(
 
 
 def legend_below(figure: Figure, handles: Sequence[Artist]) -> None:
-    """Outside the axes, where it hides no point."""
-    distinct = {str(handle.get_label()): handle for handle in handles}
+    """Outside the axes, where it hides no point. Notes on how to read it come last."""
+    ordered = sorted(handles, key=lambda handle: str(handle.get_label()).startswith(("hollow:", "dotted:")))
+    distinct = {str(handle.get_label()): handle for handle in ordered}
     if distinct:
         columns = int(np.clip(figure.get_figwidth() / (0.7 + 0.08 * max(map(len, distinct))), 1, len(distinct)))
         figure.set_figheight(figure.get_figheight() + 0.25 * -(-len(distinct) // columns))
