@@ -41,7 +41,7 @@ class Plane:
     def paint(self, axes: Axes, cells: np.ndarray, title: str) -> ScalarMappable:
         """The first axis runs upwards."""
         up, across = (SYMBOLS.get(axis, literal(axis)) for axis in self.axes)
-        axes.set(xlabel=across, ylabel=up, title=literal(title), box_aspect=1)
+        axes.set(xlabel=across, ylabel=up, title=literal(title))
         return axes.pcolormesh(self.ticks[1], self.ticks[0], cells, shading="nearest", cmap="viridis", vmin=0, vmax=1)
 
     def mark(self, axes: Axes, point: Point, **style: Any) -> None:
@@ -55,7 +55,7 @@ class Plane:
 def sign_map(plane: Plane, temperatures: Sequence[float], cases: Sequence[str] = ()) -> Figure:
     points = [point for point in plane.points if point["temperature"] in temperatures]
     cases = cases or list(dict.fromkeys(map(plane.case_of, points)))
-    figure, grid = panels(len(temperatures), len(cases), 3.6, 3.3)
+    figure, grid = panels(len(temperatures), len(cases), 3.5, 3.1)
     cross: dict[str, Any] = {"marker": "x", "color": "#D55E00", "markersize": plane.marker_size}
     for (row, column), axes in np.ndenumerate(grid):
         own = [p for p in points if (p["temperature"], plane.case_of(p)) == (temperatures[row], cases[column])]
