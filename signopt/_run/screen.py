@@ -11,12 +11,12 @@ from rich.console import Console
 from rich.table import Table
 
 BAR_WIDTH = 30
+TABLE_WIDTH = 250  # whatever the terminal's, since a folded cell splits its number
 
 
 class Screen:
     def __init__(self, quiet: bool = False) -> None:
-        width = None if sys.stdout.isatty() else 200
-        self._console = Console(markup=False, emoji=False, highlight=False, quiet=quiet, width=width)
+        self._console = Console(markup=False, emoji=False, highlight=False, quiet=quiet, width=TABLE_WIDTH)
         self._quiet = quiet
 
     def say(self, text: str = "") -> None:
