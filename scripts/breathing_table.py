@@ -16,8 +16,8 @@ from signopt._parallel.ranks import world
 
 # The size, the cluster, the starts, and a temperature for each breathing ratio.
 LATTICES = {
-    "kagome": ([4, 4], "trimer", 100, {0.2: 0.2, 0.5: 0.45, 0.8: 0.7}),
-    "pyrochlore": ([2, 2, 2], "tetrahedron", 10, {0.2: 0.3, 0.5: 0.7, 0.8: 1.0}),
+    "kagome": ([4, 4], "trimer", 100, {0.2: 0.2, 0.5: 0.65, 0.8: 0.7}),
+    "pyrochlore": ([2, 2, 2], "tetrahedron", 10, {0.2: 0.3, 0.5: 1.0, 0.8: 1.0}),
 }
 METHODS = {
     "computational": {"kind": "computational", "cluster": "site"},
