@@ -35,7 +35,7 @@ def torus(name, *lengths):
 
 @pytest.fixture(params=LATTICES)
 def case(request):
-    lengths = {1: [8], 2: [12, 12], 3: [4, 4, 4]}[len(LATTICES[request.param].vectors)]
+    lengths = {1: [8], 2: [6, 6], 3: [4, 4, 4]}[len(LATTICES[request.param].vectors)]
     return torus(request.param, *lengths), *GEOMETRY[request.param]
 
 

@@ -9,7 +9,7 @@ from signopt._search.families import Minimum, dimensions_of
 from signopt._search.objective import Objective
 from tests.helpers import POINT_B, STAR, clustered, random_graph
 
-MODELS = [(STAR, "trimer"), (POINT_B, "dimer"), (random_graph(1, 6), [[0, 1, 2], [3, 4]])]
+MODELS = [(STAR, "trimer"), (POINT_B, "dimer"), (random_graph(1, 6), [[0, 1, 2], [3, 4], [5]])]
 
 
 @pytest.mark.parametrize("cost", cost_names())
