@@ -27,6 +27,8 @@ class Curve:
     label: str
     points: list[Point]
     axis: str | None = None  # of the scan; by default, the temperature
+    case: str = ""  # the values that are fixed along it
+    line: int = 0  # one for each folder of exact or expanded results
 
     @property
     def is_sampled(self) -> bool:
@@ -48,8 +50,9 @@ class Curve:
 
 
 def curves_of(sources: Sequence[Source], axis: str | None = None) -> list[Curve]:
-    curves = []
+    curves, unsampled = [], [source for source in sources if source.method != "qmc"]
     for source in sources:
+        line = unsampled.index(source) % len(LINES) if source in unsampled else 0
         groups: dict[str, list[Point]] = defaultdict(list)
         labels = {}
         for point in source.points:
@@ -60,7 +63,7 @@ def curves_of(sources: Sequence[Source], axis: str | None = None) -> list[Curve]
         for key, points in groups.items():
             method = {"exact": "exact", "nlce": f"NLCE, order {points[0].get('order')}"}.get(points[0]["sampler"])
             parts = [source.name if len(sources) > 1 else "", method, labels[key]]
-            curves.append(Curve(": ".join(filter(None, parts)) or points[0]["basis"], points, axis))
+            curves.append(Curve(": ".join(filter(None, parts)) or points[0]["basis"], points, axis, labels[key], line))
     return curves
 
 
@@ -74,7 +77,7 @@ def draw_curve(axes: Axes, curve: Curve, path: tuple[str, ...], **style: Any) ->
         axes.errorbar(x[good], mean[good], error[good], linewidth=1, markersize=4.5, capsize=2, **style)
         handles.append(Line2D([], [], linewidth=1, label=label, **style))
     else:
-        style = {"marker": "_" if good.sum() == 1 else None, "markersize": 20} | style
+        style |= {"marker": "_" if good.sum() == 1 else None, "markersize": 20}
         axes.fill_between(x[good], (mean - error)[good], (mean + error)[good], color=style["color"], alpha=0.15, lw=0)
         axes.plot(x, np.where(good, mean, np.nan), linewidth=1.2, zorder=1, **style)
         handles.append(Line2D([], [], linewidth=1.2, label=label, color=style["color"], ls=style.get("linestyle", "-")))
@@ -104,10 +107,9 @@ def label_axes(axes: Axes, name: str, axis: str | None = None) -> None:
 
 
 def curve_pictures(curves: Sequence[Curve]) -> Iterator[tuple[str, Figure]]:
-    """A picture for each result, or several if one would be crowded. Exact and expanded results are in all."""
-    is_overlay = 0 < sum(not curve.is_sampled for curve in curves) <= len(LINES) and any(c.is_sampled for c in curves)
-    overlays = [curve for curve in curves if is_overlay and not curve.is_sampled]
-    own = [curve for curve in curves if curve not in overlays]
+    """A picture for each result, or several if one would be crowded. Exact and expanded results go with their cases."""
+    own = [curve for curve in curves if curve.is_sampled] or curves
+    overlays, cases = [curve for curve in curves if curve not in own], {curve.case for curve in own}
     found = (estimate for curve in own for point in curve.points for estimate in estimates_in(point))
     paths = list(dict.fromkeys(path for path, value in found if value["mean"] is not None))
     for name in dict.fromkeys(path[0] for path in paths):
@@ -118,18 +120,22 @@ def curve_pictures(curves: Sequence[Curve]) -> Iterator[tuple[str, Figure]]:
             for start in range(0, len(group), PANELS_IN_A_PICTURE)
         ]
         for number, (shown, keys) in enumerate(pages, start=1):
-            yield name + (f"-{number}" if number > 1 else ""), _picture(shown, overlays, keys)
+            mine = [c for c in overlays if c.case not in cases or c.case in {curve.case for curve in shown}]
+            yield name + (f"-{number}" if number > 1 else ""), _picture(shown, mine, keys)
 
 
 def _picture(curves: Sequence[Curve], overlays: Sequence[Curve], paths: Sequence[tuple[str, ...]]) -> Figure:
     columns = min(3, len(paths))
     figure, grid = panels(-(-len(paths) // columns), columns, *((6, 4.2) if len(paths) == 1 else (4, 3)))
-    handles = []
+    handles, colours = [], {curve.case: style_of(n)["color"] for n, curve in enumerate(curves) if curve.case}
     for axes, path in zip(grid.flat, paths, strict=False):
         for number, curve in enumerate(curves):
-            handles += draw_curve(axes, curve, path, **style_of(number))
-        for curve, line in zip(overlays, LINES, strict=False):
-            handles += draw_curve(axes, curve, path, color="black", linestyle=line)
+            line = "" if any(overlay.case == curve.case for overlay in overlays if overlay.values(path).size) else "-"
+            handles += draw_curve(axes, curve, path, linestyle=line, **style_of(number))
+        for curve in overlays:
+            handles += draw_curve(
+                axes, curve, path, color=colours.get(curve.case, "black"), linestyle=LINES[curve.line]
+            )
         label_axes(axes, path[0], curves[0].axis)
         axes.set_title(literal(path[1]) if len(path) > 1 else "")
     for axes in grid.flat[len(paths) :]:
