@@ -3,6 +3,7 @@
 import json
 import math
 import resource
+import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from signopt._analysis.jackknife import Pool
 
 STAR = 'lattice = "star", size = [3, 3], couplings = { Jt = 0.901, Jd = 0.433 }'
 LADDER = 'lattice = "triangular-ladder", size = [12]'
+MPIRUN = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
 TIMES_IN_A_BIN = 50
 
 

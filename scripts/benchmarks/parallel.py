@@ -1,12 +1,11 @@
 """Two ranks against one, and what checkpoints cost."""
 
 import shutil
-import sys
 import time
 from pathlib import Path
 from statistics import median
 
-from benchmarks.jobs import STAR, launch, point_of, write_job
+from benchmarks.jobs import MPIRUN, STAR, launch, point_of, write_job
 from signopt._job.schema import RunSection
 
 REPEATS = 3
@@ -16,9 +15,8 @@ SHORT_INTERVAL = 0.1
 def _seconds(job: Path, ranks: int, *settings: str) -> tuple[float, float]:
     """From launch to exit, and the CPU time of the measured sweeps."""
     shutil.rmtree(job.parent / "out", ignore_errors=True)
-    mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
     started = time.perf_counter()
-    launch(job, *settings, launcher=[mpirun, "-n", str(ranks)])
+    launch(job, *settings, launcher=[MPIRUN, "-n", str(ranks)])
     return time.perf_counter() - started, point_of(job)["cpu_seconds"]
 
 

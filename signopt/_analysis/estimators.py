@@ -6,9 +6,9 @@ from signopt._analysis.jackknife import Estimator, Means
 from signopt._model.quantities import Result
 
 
-def signed(means: Means, name: str) -> np.ndarray:
-    """The physical mean <s O> / <s>. This is the one place where the sign is divided out."""
-    return means[f"s_{name}"] / means["s"]
+def reweighted(means: Means, column: str) -> np.ndarray:
+    """The column "s_O" gives <s O> / <s>. This is the one place where a sign, or another weight, is divided out."""
+    return means[column] / means[column.partition("_")[0]]
 
 
 def weight(means: Means) -> np.ndarray:
@@ -26,11 +26,11 @@ def imaginary_sign(means: Means) -> np.ndarray:
 
 
 def total_energy(means: Means) -> np.ndarray:
-    return signed(means, "e")
+    return reweighted(means, "s_e")
 
 
 def energy_variance(means: Means) -> np.ndarray:
-    return signed(means, "h2") - signed(means, "e") ** 2
+    return reweighted(means, "s_h2") - reweighted(means, "s_e") ** 2
 
 
 def thermodynamics(temperature: float, spins: int) -> dict[str, Estimator]:
@@ -41,5 +41,5 @@ def thermodynamics(temperature: float, spins: int) -> dict[str, Estimator]:
 
 
 def estimator_of(result: Result, temperature: float) -> Estimator:
-    columns = [quantity.column for quantity in result.quantities]  # each begins with the name of its weight
-    return lambda means: result.formula(temperature, *(means[column] / means[column[0]] for column in columns))
+    columns = [quantity.column for quantity in result.quantities]
+    return lambda means: result.formula(temperature, *(reweighted(means, column) for column in columns))

@@ -6,6 +6,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -40,8 +41,11 @@ class Variant:
         words = re.findall(r"[A-Za-z]\w*|-?\d+(?:\.\d{1,4})?", re.sub(r"(\.\d{4})\d+", r"\1", text), re.ASCII)
         return f"{'_'.join(words)[:80]}_{hashlib.sha256(text.encode()).hexdigest()[:8]}"
 
-    def is_next_to(self, other: "Variant") -> bool:
-        return sum(abs(mine - theirs) for mine, theirs in zip(self.place, other.place, strict=True)) == 1
+    @property
+    def earlier_neighbours(self) -> list[tuple[int, ...]]:
+        """The places one step back along each axis, in the scan's order."""
+        place = self.place
+        return [(*place[:axis], index - 1, *place[axis + 1 :]) for axis, index in enumerate(place) if index]
 
 
 def variants_of(job: Job, warn: Callable[[str], None]) -> list[Variant]:
@@ -54,11 +58,18 @@ def variants_of(job: Job, warn: Callable[[str], None]) -> list[Variant]:
     variants = []
     for place in itertools.product(*(range(len(values)) for values in axes.values())):
         values = {name: axes[name][index] for name, index in zip(axes, place, strict=True)}
-        try:
+        with naming(values):
             variants.append(Variant(check_job(_tree_with(job, values), warn), values, place))
-        except InputError as error:
-            raise InputError(f"scan, at {describe(values)}: {error}") from None
     return variants
+
+
+@contextmanager
+def naming(values: dict[str, Any]) -> Iterator[None]:
+    """A mistake in a job of a scan says which job."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"scan, at {describe(values)}: {error}") if values else error from None
 
 
 def describe(values: dict[str, Any]) -> str:

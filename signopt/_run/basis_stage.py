@@ -36,14 +36,14 @@ RACING_SAMPLERS = {
 
 def settle_all_bases(sessions: list[Session]) -> Iterator[tuple[Session, Bases]]:
     """In a scan, a search also starts from the bases of its earlier neighbours."""
-    settled: dict[Session, Bases] = {}
+    settled: dict[tuple[int, ...], Bases] = {}
     for number, session in enumerate(sessions, start=1):
-        neighbours = [bases for other, bases in settled.items() if other.variant.is_next_to(session.variant)]
+        neighbours = [settled[place] for place in session.variant.earlier_neighbours]
         hints = [basis for bases in neighbours for basis in (bases.plain, bases.traced) if basis.kind == "optimized"]
         if session.variant.values and not session.folder.basis_file.exists() and session.job.basis.kind == "optimized":
             session.screen.say(f"Job {number} of {len(sessions)}: {describe(session.variant.values)}")
-        settled[session] = settle_bases(session, hints=hints)
-        yield session, settled[session]
+        settled[session.variant.place] = settle_bases(session, hints=hints)
+        yield session, settled[session.variant.place]
 
 
 def settle_bases(session: Session, sampler: str | None = None, hints: Sequence[Basis] = ()) -> Bases:

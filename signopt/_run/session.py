@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from signopt._basis.basis import Bases
-from signopt._errors import InputError
 from signopt._job.clusterings import clusterings_for
 from signopt._job.hamiltonian import build_model
-from signopt._job.scan import Variant, describe, variants_of
+from signopt._job.scan import Variant, naming, variants_of
 from signopt._job.schema import Job
 from signopt._model.quantities import Result
 from signopt._model.spin_model import SpinModel
@@ -47,7 +46,7 @@ def checked_jobs(method: str, job: Job, out: Path, screen: Screen, check: Check)
     jobs = []
     for variant in variants_of(job, screen.warn):
         own, folder = variant.job, Folder(out).for_scan(variant.folder_name) if job.scan else Folder(out)
-        with _naming(variant):
+        with naming(variant.values):
             model = build_model(own.model)
             check(own, model)
             clusterings_for(model, own.basis.cluster)
@@ -56,14 +55,6 @@ def checked_jobs(method: str, job: Job, out: Path, screen: Screen, check: Check)
             if job.scan:
                 folder.check(method, own, lambda text: None)
     return jobs
-
-
-@contextmanager
-def _naming(variant: Variant) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"scan, at {describe(variant.values)}: {error}") if variant.values else error from None
 
 
 def stored_method(method: str, job: Job) -> str:

@@ -60,3 +60,9 @@ def test_a_search_starts_from_its_neighbours_basis(tmp_path, monkeypatch):
 def test_a_bad_scan_is_refused(scan, message):
     with pytest.raises(InputError, match=message):
         variants_of(check_job({"model": SMALL_LADDER, "run": {"temperatures": [1]}, "scan": scan}), print)
+
+
+def test_neighbours_are_one_step_back_along_one_axis():
+    scan = {"J2": [0.5, 0.7, 1], "field": [0, 1]}
+    variants = variants_of(check_job({"model": SMALL_LADDER, "run": {"temperatures": [1]}, "scan": scan}), print)
+    assert [variants[number].earlier_neighbours for number in (0, 2, 5)] == [[], [(0, 0)], [(1, 1), (2, 0)]]
