@@ -12,6 +12,7 @@ from pathlib import Path
 
 import signopt
 from signopt._cli.launch import THREAD_LIMITS
+from signopt._estimate import Estimate
 from signopt._parallel.ranks import world
 
 # The size, the cluster, the starts, and a temperature for each breathing ratio.
@@ -32,8 +33,6 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("results/breathing"))
     out, comm = parser.parse_args().out, world()
     os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))  # before NumPy loads
-    from signopt._run.tables import with_error
-
     warnings.filterwarnings("ignore", ".* points are unreliable")  # where the sign is zero within its error
     rows = [["lattice", "spins", "Jdown / Jup", "T", *METHODS], ["---"] * (4 + len(METHODS))]
     for lattice, (size, cluster, starts, temperatures) in LATTICES.items():
@@ -49,7 +48,7 @@ def main() -> None:
                 out=out / f"{lattice}-{ratio}",
                 comm=comm,
             )
-            signs = [with_error(point["sign"]) for point in results.points]
+            signs = [str(Estimate(**point["sign"])) for point in results.points]
             rows.append([lattice, str(results.spins), str(ratio), str(temperature), *signs])
     if comm is None or comm.Get_rank() == 0:
         print(*(f"| {' | '.join(row)} |" for row in rows), sep="\n")

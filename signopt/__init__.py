@@ -8,8 +8,9 @@ import importlib as _importlib
 import typing as _typing
 
 from signopt._errors import InputError, Stopped
+from signopt._version import VERSION as _VERSION
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 __all__ = [
     "Basis",
     "Estimate",

@@ -2,8 +2,8 @@
 
 import sys
 
-from signopt import __version__
 from signopt._cli import launch as _launch
+from signopt._version import VERSION
 
 
 def _main() -> int:
@@ -11,7 +11,7 @@ def _main() -> int:
     if command in _launch.COMMANDS:
         return _launch.launch(command, arguments)
     if command == "--version":
-        print(f"signopt {__version__}")
+        print(f"signopt {VERSION}")
     elif command in ("-h", "--help"):
         print("usage: signopt COMMAND [--help] ...\n")
         for name, (description, _) in _launch.COMMANDS.items():

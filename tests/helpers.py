@@ -1,6 +1,9 @@
 """Jobs, in this process and as commands."""
 
+import contextlib
+import functools
 import json
+import operator
 import os
 import shutil
 import subprocess
@@ -11,19 +14,25 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from signopt._basis.layout import bases_from_tree
 from signopt._exact.job import diagonalize_job
+from signopt._frame.screen import Screen
 from signopt._job.clusterings import clusterings_for
 from signopt._job.hamiltonian import build_model
 from signopt._job.loading import check_job
 from signopt._job.model_schema import ModelSection
 from signopt._model.clusters import cluster_model
+from signopt._montecarlo.jobs import optimize_job, run_job
 from signopt._nlce.job import expand_job
 from signopt._parallel.farm import lead
 from signopt._parallel.stopping import StopWatch
-from signopt._run.jobs import optimize_job, run_job
-from signopt._run.screen import Screen
+from signopt._samplers.registry import sampler_named
+from signopt._storage.documents import read_document
+from signopt._storage.summary import point_to_json
 
 ROOT = Path(__file__).parent.parent
+# Every random number of the tests comes from this. SIGNOPT_TEST_SEED_OFFSET shifts it.
+SEED = 1 + 100_000 * int(os.environ.get("SIGNOPT_TEST_SEED_OFFSET", "0"))
 REFERENCE = json.loads((ROOT / "tests/data/exact.json").read_text())["models"]
 MPIRUN = os.environ.get("SIGNOPT_TEST_MPIRUN") or shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
 
@@ -36,27 +45,40 @@ DIMER_EIGEN = {"kind": "eigen", "cluster": "dimer"}
 
 
 def _perform(function, out, model, basis, run, **sections):
-    job = check_job({"model": model, "basis": basis or {}, "run": run, **sections})
+    job = check_job({"model": model, "basis": basis or {}, "run": {"seed": SEED} | run, **sections})
     result, error = lead(None, StopWatch(), lambda farm: function(job, Path(out), farm, Screen(quiet=True)))
     if error:
         raise error
     return result
 
 
+def _points(summary):
+    return list(map(point_to_json, summary.points))
+
+
+def generator(*place):
+    return np.random.default_rng([SEED, *place])
+
+
+def ensemble_of(sampler, model, temperature):
+    return sampler_named(sampler).ensemble.usual(model, temperature)
+
+
 def sample(out, model, basis=None, **run):
-    return _perform(run_job, out, model, basis, run)["points"]
+    return _points(_perform(run_job, out, model, basis, run))
 
 
 def diagonalize(out, model, basis=None, **run):
-    return _perform(diagonalize_job, out, model, basis, run)["points"]
+    return _points(_perform(diagonalize_job, out, model, basis, run))
 
 
 def optimize(out, model, basis=None, **run):
-    return _perform(optimize_job, out, model, basis, run)
+    folder = _perform(optimize_job, out, model, basis, run)
+    return bases_from_tree(read_document(folder / "basis.h5", "basis"))
 
 
 def expand(out, model, temperatures, **nlce):
-    return _perform(expand_job, out, model, None, {"temperatures": temperatures}, nlce=nlce)["points"]
+    return _points(_perform(expand_job, out, model, None, {"temperatures": temperatures}, nlce=nlce))
 
 
 def clustered(model, cluster):
@@ -65,17 +87,56 @@ def clustered(model, cluster):
 
 
 def random_graph(seed, spins):
-    """A ring with chords, mostly antiferromagnetic, and with a frustrated triangle."""
-    generator = np.random.default_rng(seed)
-    bonds = [[site, (site + 1) % spins, generator.uniform(0.4, 1.2)] for site in range(spins)]
-    chords = [generator.choice(spins, 2, replace=False).tolist() for _ in range(spins // 2)]
-    return {"bonds": [*bonds, [0, 2, 0.8], *([*chord, generator.uniform(-0.6, 1)] for chord in chords)]}
+    """A ring with chords, mostly antiferromagnetic, and with a frustrated triangle. Its seed is its name."""
+    chance = np.random.default_rng(seed)
+    bonds = [[site, (site + 1) % spins, chance.uniform(0.4, 1.2)] for site in range(spins)]
+    chords = [chance.choice(spins, 2, replace=False).tolist() for _ in range(spins // 2)]
+    return {"bonds": [*bonds, [0, 2, 0.8], *([*chord, chance.uniform(-0.6, 1)] for chord in chords)]}
 
 
 def assert_agrees(value, expected, largest_error, expected_error=0.0):
     """Within 4 sigma, and with an error small enough to tell."""
     assert value["error"] <= largest_error, value
     assert value["mean"] == pytest.approx(expected, abs=4 * np.hypot(value["error"], expected_error) + 1e-9), value
+
+
+def with_more_sweeps_if_unlucky(check):
+    """`check` takes a factor for its sweeps, and extends the same chains.
+
+    Among a thousand comparisons, one in ten runs has a chance deviation of four errors. More sweeps make that fade,
+    while they make a true fault stand out more clearly.
+    """
+    for factor in (1, 3):
+        with contextlib.suppress(AssertionError):
+            return check(factor)
+    return check(9)
+
+
+def result_at(point, name):
+    """`name` is as "energy" or "bond_correlations J1"."""
+    return functools.reduce(operator.getitem, name.split(" ", 1), point)
+
+
+def values_in(point):
+    """The means and errors of all results but the sign."""
+    for name, value in point.items():
+        if name in ("energy", "specific_heat", "magnetization", "susceptibility"):
+            yield name, value
+        elif name in ("bond_correlations", "unsigned_bond_correlations", "structure_factor"):
+            yield from ((f"{name} {key}", part) for key, part in value.items())
+
+
+def assert_sampled(folder, model, basis, expected, *, sweeps, **run):
+    """`expected` has, by name, the further arguments of `assert_agrees`. Returns the point, which is reliable."""
+
+    def check(factor):
+        (point,) = sample(folder, model, basis, sweeps=factor * sweeps, **run)
+        assert point["reliable"], point["warnings"]
+        for name, arguments in expected.items():
+            assert_agrees(result_at(point, name) | {"name": name}, *arguments)
+        return point
+
+    return with_more_sweeps_if_unlucky(check)
 
 
 def toml_of(value):
@@ -85,7 +146,7 @@ def toml_of(value):
 
 
 def write_job(path, model=SMALL_LADDER, basis=DIMER_EIGEN, **run):
-    sections = {"model": model, "basis": basis, "run": {"temperatures": [0.5], "sampler": "plain", **run}}
+    sections = {"model": model, "basis": basis, "run": {"temperatures": [0.5], "sampler": "plain", "seed": SEED, **run}}
     path.write_text("".join(f"{name} = {toml_of(section)}\n" for name, section in sections.items()))
     return path
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import h5py
 
-from signopt._analysis.estimators import total_energy
-from signopt._analysis.jackknife import Pool
+from signopt._statistics.jackknife import Pool
+from signopt._statistics.sums import total_energy
 
 STAR = 'lattice = "star", size = [3, 3], couplings = { Jt = 0.901, Jd = 0.433 }'
 LADDER = 'lattice = "triangular-ladder", size = [12]'

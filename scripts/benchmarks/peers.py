@@ -5,7 +5,7 @@ from statistics import mean
 
 from benchmarks.jobs import LADDER, STAR, Cost, measure_job
 from benchmarks.other_codes import alps, yardstick
-from signopt._run.screen import Screen
+from signopt._frame.screen import Screen
 
 # The peers' costs were recorded, to about 15%, on an AMD EPYC core where the yardstick took this long.
 RECORDED_NANOSECONDS = 30.5

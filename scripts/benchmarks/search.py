@@ -7,9 +7,9 @@ from benchmarks.jobs import STAR, children_seconds, launch, write_job
 from signopt._job.hamiltonian import build_model
 from signopt._job.loading import load_job
 from signopt._model.clusters import cluster_model
-from signopt._sampling.chain import seed_sequence
-from signopt._search.descent import paper_adam, paper_lbfgs, paper_starts
-from signopt._search.recipes import PAPER_STEPS
+from signopt._samplers.sse.search.descent import paper_adam, paper_lbfgs, paper_starts
+from signopt._samplers.sse.search.recipes import PAPER_STEPS
+from signopt._statistics.seeds import seed_sequence
 
 TIMED_STARTS, STARTS = 3, 100
 

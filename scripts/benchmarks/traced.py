@@ -6,8 +6,8 @@ The plain sampler gets 60 times the seconds, since its sign is about 0.004.
 from pathlib import Path
 
 from benchmarks.jobs import STAR, measure_job
-from signopt._run.screen import Screen
-from signopt._run.tables import with_error
+from signopt._estimate import Estimate
+from signopt._frame.screen import Screen
 
 
 def measure(folder: Path, seconds: float) -> None:
@@ -22,7 +22,7 @@ def measure(folder: Path, seconds: float) -> None:
         for sampler, share in {"plain": 60, "traced": 3}.items()
     }
     rows = [
-        [name, with_error(own.point["sign"]), with_error(own.point["energy"]), str(own.cost)]
+        [name, *(str(Estimate(**own.point[result])) for result in ("sign", "energy")), str(own.cost)]
         for name, own in found.items()
     ]
     Screen().table(["sampler", "sign", "E", "cost"], rows)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,15 +10,16 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-import signopt
 from paper.methods import by_couplings, draw_methods
+from signopt._estimate import Estimate
 from signopt._job.hamiltonian import build_model
 from signopt._job.model_schema import ModelSection
+from signopt._points import Point
 from signopt._report.curves import Curve, draw_curve, label_axes
 from signopt._report.lattice import draw_lattice
 from signopt._report.maps import Plane, phase_diagram, sign_map
 from signopt._report.style import legend_below, panels, style_of
-from signopt._storage.summary import Point
+from signopt._storage.summary import read_summary
 
 LANDMARKS = {"A": (0, 11 * math.pi / 28), "B": (5 * math.pi / 14, math.pi / 7), "I": (math.pi / 4, math.acos(3**-0.5))}
 LARGEST_DRAWN_ERROR = 0.04  # of the specific heat
@@ -26,7 +28,7 @@ LARGEST_DRAWN_ERROR = 0.04  # of the specific heat
 def maple_leaf_figures(out: Path) -> Iterator[tuple[str, Figure]]:
     yield "lattice", _lattice([4, 4], "open")
     yield "cluster", _lattice([3, 3], "periodic")
-    plane = Plane(signopt.load(out / "phase-diagram").points)
+    plane = Plane(read_summary(out / "phase-diagram").points)
     yield "sign-maps", sign_map(plane, [1.2, 0.6])
     yield "phase-diagram", _with_landmarks(phase_diagram(plane, [0.5, 0.2]))
     yield "points", _signs(by_couplings(out / "points"))
@@ -54,7 +56,7 @@ def _with_landmarks(figure: Figure) -> Figure:
 
 
 def _title(point: Point) -> str:
-    hexagon, triangle, dimer = (point["couplings"][name] for name in ("Jh", "Jt", "Jd"))
+    hexagon, triangle, dimer = (point.couplings[name] for name in ("Jh", "Jt", "Jd"))
     return rf"$\theta$ = {math.acos(dimer):.3f}, $\phi$ = {math.atan2(hexagon, triangle):.3f}"
 
 
@@ -71,19 +73,18 @@ def _signs(groups: list[list[Point]]) -> Figure:
 
 def _with_ratio(point: Point) -> Point:
     """The two means come from one chain, so adding their relative errors errs on the safe side."""
-    signed, unsigned = (point[group]["Jd"] for group in ("bond_correlations", "unsigned_bond_correlations"))
-    if None in (*signed.values(), *unsigned.values()):
-        return point
-    ratio = signed["mean"] / unsigned["mean"]
-    error = abs(ratio) * sum(abs(part["error"] / part["mean"]) for part in (signed, unsigned))
-    return point | {"ratio": {"mean": ratio, "error": error}}
+    (signed, signed_error), (unsigned, unsigned_error) = (
+        np.array(point.result(group, "Jd"), float) for group in ("bond_correlations", "unsigned_bond_correlations")
+    )
+    error = abs(signed / unsigned) * (abs(signed_error / signed) + abs(unsigned_error / unsigned))
+    return replace(point, results=point.results | {("ratio",): Estimate.of(signed / unsigned, error)})
 
 
 def _recovery(groups: list[list[Point]]) -> Figure:
     figure, ((left, right),) = panels(1, 2)
     handles = []
     for points, number in zip(groups, (1, 0), strict=True):
-        curve = Curve(f"phi = {points[0]['scan']['phi']:.3f}", list(map(_with_ratio, points)))
+        curve = Curve(f"phi = {points[0].scan['phi']:.3f}", list(map(_with_ratio, points)))
         handles += draw_curve(left, curve, ("sign",), **style_of(number))
         handles += draw_curve(right, curve, ("ratio",), **style_of(number))
     label_axes(left, "sign")
@@ -94,8 +95,8 @@ def _recovery(groups: list[list[Point]]) -> Figure:
 
 
 def _draw_orders(axes: Axes, points: list[Point]) -> list[Artist]:
-    temperatures = [point["temperature"] for point in points]
-    orders = np.transpose([point["orders"]["specific_heat"][point["resummation"]] for point in points])
+    temperatures = [point.temperature for point in points]
+    orders = np.transpose([point.details["orders"]["specific_heat"][point.details["resummation"]] for point in points])
     return [
         *axes.plot(temperatures, orders[-1], "-", color="0.35", linewidth=1.2, label="NLCE, last order", zorder=1),
         *axes.plot(temperatures, orders[-2], "--", color="0.35", linewidth=1, label="NLCE, the one before", zorder=1),
@@ -106,12 +107,12 @@ def _specific_heat(groups: list[list[Point]], expansions: list[list[Point]]) -> 
     figure, grid = panels(1, len(groups), 4.6 if len(groups) < 3 else 3.9, 3.8)
     handles = []
     for axes, points, expanded in zip(grid.flat, groups, expansions, strict=True):
-        telling = [point for point in points if (point["specific_heat"]["error"] or 0) < LARGEST_DRAWN_ERROR]
+        telling = [point for point in points if (point.result("specific_heat").error or 0) < LARGEST_DRAWN_ERROR]
         handles += draw_methods(axes, telling, "specific_heat") + _draw_orders(axes, expanded)
         label_axes(axes, "specific_heat")
-        first = expanded[0]
+        first = expanded[0].details
         reach = f"{first['expansion']} expansion to order {first['order']} ({first['largest_cluster']} spins)"
-        axes.set_title(f"{_title(first)}\n{reach}", fontsize=10)
+        axes.set_title(f"{_title(expanded[0])}\n{reach}", fontsize=10)
         axes.set_ylim(0, 0.5 if len(groups) == 3 else 0.3)
     legend_below(figure, handles)
     return figure

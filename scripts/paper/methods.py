@@ -7,10 +7,11 @@ from pathlib import Path
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-import signopt
+from signopt._points import Point
 from signopt._report.curves import Curve, draw_curve
 from signopt._report.style import style_of
-from signopt._storage.summary import Point
+from signopt._samplers.traced.samplers import TracedSampler
+from signopt._storage.summary import read_summary
 
 METHODS = [
     "computational basis",
@@ -24,11 +25,11 @@ METHODS = [
 
 
 def method_of(point: Point) -> str:
-    kind, cluster = point["basis"].split()
-    if point["sampler"] == "traced":
+    kind, cluster = str(point.basis).split()
+    if point.sampler == TracedSampler.name:
         return METHODS[6]
     if kind == "optimized":
-        is_papers = point["scan"].get("method", {}).get("search") == "paper"
+        is_papers = point.scan.get("method", {}).get("search") == "paper"
         return f"{cluster}s, the paper's search" if is_papers else METHODS[5]
     return METHODS[0] if kind == "computational" else f"{cluster} eigenbasis"
 
@@ -41,7 +42,7 @@ def grouped(points: list[Point], key: Callable[[Point], object]) -> list[list[Po
 
 
 def by_couplings(folder: Path) -> list[list[Point]]:
-    return grouped(signopt.load(folder).points, lambda point: point["couplings"])
+    return grouped(read_summary(folder).points, lambda point: point.couplings)
 
 
 def draw_methods(axes: Axes, points: list[Point], name: str) -> list[Artist]:

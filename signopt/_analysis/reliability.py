@@ -9,14 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from signopt._analysis.correlation import (
+from signopt._statistics.correlation import (
     FEWEST_BINS,
     autocorrelation_time,
     is_correlated,
     is_resolved,
 )
-from signopt._analysis.estimators import imaginary_sign, sign
-from signopt._analysis.jackknife import Estimator, Pool
+from signopt._statistics.jackknife import Estimator, Pool
+from signopt._statistics.sums import imaginary_sign, sign
 
 FALSE_ALARM = 1e-5
 FEWEST_DECIDING_BINS = 4
@@ -70,7 +70,7 @@ def _correlation_warnings(pool: Pool, observables: dict[str, Estimator], thermal
     elif thermalization < THERMALIZATION_TIMES * time:
         yield (
             f"{thermalization} sweeps of thermalization are too few for an autocorrelation time of {time:.3g}: "
-            "raise run.thermalization, in a new folder"
+            "raise run.thermalization"
         )
 
 
@@ -109,6 +109,6 @@ def _disagreement_warnings(finest: Pool, estimators: dict[str, Estimator]) -> It
         for name, estimator in estimators.items():
             if _groups_differ(pool, groups, estimator):
                 yield finding.format(name.replace("_", " ")) + (
-                    ": raise run.thermalization and run.sweeps in a new folder, or try another basis"
+                    ": raise run.thermalization and run.sweeps, or try another basis"
                 )
                 return

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from signopt._basis.basis import Bases
+from signopt._basis.layout import CONTENT, bases_to_tree
 from signopt._model.spin_model import SpinModel
-from signopt._storage import basis_file
 from signopt._storage.atomic import write_atomically
 from signopt._storage.documents import encode
 
@@ -27,7 +27,7 @@ class Basis:
 
     def save(self, path: str | os.PathLike) -> None:
         """As a file for a job's basis.file."""
-        write_atomically(Path(path), encode(basis_file.CONTENT, basis_file.bases_to_tree(self._bases)))
+        write_atomically(Path(path), encode(CONTENT, bases_to_tree(self._bases)))
 
     def __repr__(self) -> str:
         return f"<{self.label} basis {self._bases.plain.fingerprint()}>"

@@ -12,12 +12,17 @@ from signopt._api.arguments import Outcome, on_all_ranks, plain, warn
 from signopt._api.basis import Basis
 from signopt._api.model import Model, keys_of
 from signopt._api.results import Results
+from signopt._basis.basis import Bases
+from signopt._basis.layout import CONTENT, bases_from_tree
+from signopt._errors import InputError
+from signopt._frame.screen import Screen
 from signopt._job.hamiltonian import build_model
 from signopt._job.loading import check_job
 from signopt._job.schema import BasisSection, Job
+from signopt._montecarlo.jobs import optimize_job, run_job
 from signopt._parallel.farm import Farm
-from signopt._run.jobs import optimize_job, run_job
-from signopt._run.screen import Screen
+from signopt._storage.documents import read_with_fallback
+from signopt._storage.folder import Folder
 
 Location = str | os.PathLike
 
@@ -34,7 +39,7 @@ def optimize_basis(
     """The best basis for the lowest of the temperatures. `keys` are those of a job's [basis] and [run]."""
     basis = {key: keys.pop(key) for key in BasisSection.model_fields if key in keys}
     tree = {"model": keys_of(model), "basis": basis, "run": {"temperatures": temperatures, **keys}}
-    return Basis(_call(optimize_job, tree, out, comm, quiet), build_model(model._section))
+    return Basis(_call(_find_bases, tree, out, comm, quiet), build_model(model._section))
 
 
 def simulate(
@@ -60,6 +65,13 @@ def simulate(
         first = f"T = {doubtful[0]['temperature']:g}: {doubtful[0]['warnings'][0]}"
         warn(f"{len(doubtful)} of {len(results.points)} points are unreliable; see Results.reliable. At {first}")
     return results
+
+
+def _find_bases(job: Job, out: Path, farm: Farm, screen: Screen) -> Bases:
+    folder = Folder(optimize_job(job, out, farm, screen))
+    if not (tree := read_with_fallback(folder.basis_file, CONTENT, screen.warn)):
+        raise InputError(f"run.sampler: the {job.run.sampler} sampler has no basis to optimize")
+    return bases_from_tree(tree)
 
 
 def _call(

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from signopt._storage.summary import estimates_in, read_summary
+from signopt._points import Summary
+from signopt._storage.summary import point_to_json, read_summary
 
 
 class Estimate(NamedTuple):
@@ -23,20 +24,17 @@ class Results:
     comes in a group, such as `results.bond_correlations`, is a dictionary of them.
     """
 
-    def __init__(self, _summary: dict[str, Any]) -> None:
-        self.points: list[dict[str, Any]] = _summary["points"]  # as in summary.json
-        self.spins: int | None = _summary["spins"]
-        self.temperature = np.array([point["temperature"] for point in self.points])
-        self.reliable = np.array([point["reliable"] for point in self.points])
-        self.scan = {
-            axis: _array([point["scan"][axis] for point in self.points]) for axis in self.points[0].get("scan", {})
-        }
+    def __init__(self, _summary: Summary) -> None:
+        self._typed_points = points = _summary.points
+        self.points: list[dict[str, Any]] = list(map(point_to_json, points))  # as in summary.json
+        self.spins: int | None = _summary.spins
+        self.temperature = np.array([point.temperature for point in points])
+        self.reliable = np.array([point.reliable for point in points])
+        self.scan = {axis: _array([point.scan[axis] for point in points]) for axis in points[0].scan}
         self._estimates: dict[str, Any] = {}
-        found = [dict(estimates_in(point)) for point in self.points]
-        for path in dict.fromkeys(path for own in found for path in own):
-            parts = (np.array([own.get(path, {}).get(part) for own in found], float) for part in Estimate._fields)
+        for path in dict.fromkeys(path for point in points for path in point.results):
             group = self._estimates.setdefault(path[0], {}) if len(path) > 1 else self._estimates
-            group[path[-1]] = Estimate(*parts)
+            group[path[-1]] = Estimate(*np.array([point.result(*path) for point in points], float).T)
 
     def __getitem__(self, name: str) -> Any:
         return self._estimates[name]

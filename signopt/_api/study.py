@@ -18,19 +18,21 @@ from signopt._api.results import Estimate
 from signopt._basis import basis
 from signopt._basis.rotation import identities, rotate
 from signopt._errors import InputError
+from signopt._frame.saved_tasks import SavedTasks
+from signopt._frame.screen import Screen
 from signopt._job.clusterings import clusterings_for
 from signopt._job.hamiltonian import build_model
 from signopt._job.loading import check_job
 from signopt._model.clusters import cluster_model
-from signopt._parallel.farm import Farm, Task
-from signopt._run.limits import check_order
-from signopt._run.saved_tasks import SavedTasks
-from signopt._run.screen import Screen
-from signopt._sampling.chain import seed_sequence
-from signopt._sampling.ensemble import Ensemble, choose_method
-from signopt._search.families import Minimum, dimensions_of, group, to_row
-from signopt._search.race import sample_sign
-from signopt._search.recipes import PAPER_STEPS, Landscape, digest_of, paper_parameters, torch_task
+from signopt._montecarlo.limits import check_problem
+from signopt._parallel.farm import Farm
+from signopt._samplers.plain.sampler import PlainEnsemble
+from signopt._samplers.protocol import Problem
+from signopt._samplers.sse.search.families import Minimum, dimensions_of, group, to_row
+from signopt._samplers.sse.search.race import sample_sign
+from signopt._samplers.sse.search.recipes import PAPER_STEPS, Landscape, digest_of, paper_parameters, search_task
+from signopt._statistics.seeds import seed_sequence
+from signopt._tasks import Task
 
 
 class Profile(NamedTuple):
@@ -74,7 +76,7 @@ class Study:
         if self._job.basis.cluster == "auto" or sweeps < 100:
             raise InputError('a study takes one clustering, not "auto", and 100 sweeps or more')
         self._spins, self._out, self._comm = build_model(self._job.model), out, comm
-        check_order(self._job, self._spins)
+        check_problem(Problem(self._job, self._spins, []))
         ((self._name, clusters),) = clusterings_for(self._spins, self._job.basis.cluster).items()
         self._model = cluster_model(self._spins, clusters)
         self._dimensions = dimensions_of(self._model)
@@ -106,7 +108,7 @@ class Study:
 
         def program(landscape: Landscape) -> Profile:
             def run(function: str, name: str, *arguments: Any) -> np.ndarray:
-                return landscape.run({f"path {start} {name}": torch_task(f"descent.{function}", *arguments)})[0]
+                return landscape.run({f"path {start} {name}": search_task(f"descent.{function}", *arguments)})[0]
 
             shared = self._model.types, self._dimensions
             states = [run("paper_starts", "start", self._dimensions, landscape.seeds("paper", start + 1)[-1:])]
@@ -157,7 +159,7 @@ class Study:
                 rotate(self._model, minimum.rotations),
                 f"sign {number} {digest_of(to_row(minimum.rotations))}",
             )
-            ensemble = Ensemble(rotated, choose_method(rotated, "plain"), run.temperatures[0])
+            ensemble = PlainEnsemble.usual(rotated, run.temperatures[0])
             tasks[name] = Task(sample_sign, (ensemble, seed_sequence(run.seed, name), run.sweeps, 100))
         _, means, errors, _ = np.transpose(landscape.run(tasks))
         return Profile(rows, np.array([minimum.non_stoquasticity for minimum in minima]), Estimate(means, errors))

@@ -7,8 +7,9 @@ import numpy as np
 
 from signopt._basis.rotation import Rotations, rotate
 from signopt._errors import InputError
+from signopt._model.clustering import Clustering
 from signopt._model.clusters import ClusterKind, ClusterModel, cluster_model
-from signopt._model.spin_model import Clustering, SpinModel
+from signopt._model.spin_model import SpinModel
 
 
 @dataclass(frozen=True, eq=False)

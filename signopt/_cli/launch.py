@@ -14,18 +14,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from signopt import __version__
 from signopt._errors import InputError, Stopped
 from signopt._parallel.farm import Farm, lead
 from signopt._parallel.ranks import abort, world
 from signopt._parallel.stopping import StopWatch
+from signopt._version import VERSION
 
 DONE, FAILED, BAD_INPUT, WORK_LEFT = 0, 1, 2, 75
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # For each command: what it does, and the function that does it on rank 0.
 COMMANDS = {
-    "run": ("Find the basis, sample, and print a table. The same command resumes.", "_run.jobs:run_job"),
-    "optimize": ("Find the basis alone, and write it to DIR/basis.h5.", "_run.jobs:optimize_job"),
+    "run": ("Find the basis, sample, and print a table. The same command resumes.", "_montecarlo.jobs:run_job"),
+    "optimize": ("Find the basis alone, and write it to DIR/basis.h5.", "_montecarlo.jobs:optimize_job"),
     "exact": (
         "Diagonalize the job's model, and give the exact sign of its basis.",
         "_exact.job:diagonalize_job",
@@ -42,7 +42,7 @@ class Parser(argparse.ArgumentParser):
 
 def _parser(command: str) -> Parser:
     parser = Parser(prog=f"signopt {command}", description=COMMANDS[command][0], allow_abbrev=False)
-    parser.add_argument("--version", action="version", version=f"signopt {__version__}")
+    parser.add_argument("--version", action="version", version=f"signopt {VERSION}")
     if command == "report":
         parser.add_argument("folders", metavar="DIR", type=Path, nargs="+", help="output folders, drawn together")
         parser.add_argument("--out", metavar="DIR", type=Path, help="for the files (default: report/ in the first DIR)")
@@ -66,8 +66,8 @@ def _parser(command: str) -> Parser:
 
 
 def _perform(command: str, options: argparse.Namespace, farm: Farm) -> None:
+    from signopt._frame.screen import Screen
     from signopt._job.loading import BUILT_IN_JOB, load_job
-    from signopt._run.screen import Screen
 
     if command == "report":
         from signopt._report.command import report
@@ -78,7 +78,7 @@ def _perform(command: str, options: argparse.Namespace, farm: Farm) -> None:
     job = load_job(path, options.set, Screen().warn)
     out = options.out or Path("results", path.stem + ("" if command in ("run", "optimize") else f"-{command}"))
     if getattr(options, "dry_run", False):
-        from signopt._run.dry_run import dry_run
+        from signopt._montecarlo.dry_run import dry_run
 
         dry_run(job, out, farm.size, Screen())
     else:

@@ -4,10 +4,11 @@ from collections import Counter
 
 from signopt._errors import InputError
 from signopt._job.text import suggest
+from signopt._model.clustering import Clustering, with_single_spins
 from signopt._model.clusters import LARGEST_DIMENSION
 from signopt._model.operators import dimension_of
 from signopt._model.proposals import propose_clusterings
-from signopt._model.spin_model import Clustering, SpinModel, with_single_spins
+from signopt._model.spin_model import SpinModel
 
 LISTED = "listed"  # the name of a clustering that the user spells out
 

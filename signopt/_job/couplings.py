@@ -52,3 +52,14 @@ def by_known_name(key: str, given: dict[str, float], names: Sequence[str]) -> di
             raise InputError(f"model.{key}.{name} is given twice, in different letter cases")
         values[name] = value
     return values
+
+
+def with_default_couplings(section: ModelSection) -> dict[str, float]:
+    """The couplings as a job could give them, with the defaults of those that it left out."""
+    given = {name.lower() for name in section.couplings}
+    if "theta" in given and section.lattice == "maple-leaf":
+        return by_known_name("couplings", section.couplings, OTHER_PARAMETERS["maple-leaf"])
+    values = couplings_of(section)
+    if "breathing" in given and section.lattice:
+        return {"Jup": values["Jup"]} | by_known_name("couplings", section.couplings, ["Jup", "breathing"])
+    return values

@@ -11,8 +11,9 @@ from signopt._errors import InputError
 from signopt._job.couplings import anisotropies_of, couplings_of
 from signopt._job.geometry import MOST_SPINS, finite_lattice
 from signopt._job.model_schema import BOND_TYPES, ModelSection, TermSection
+from signopt._model.clustering import Cluster
 from signopt._model.operators import dimension_of, exchange, spin_matrices
-from signopt._model.spin_model import Cluster, SpinModel, Term
+from signopt._model.spin_model import SpinModel, Term
 
 ENERGY_SCALES = (1e-6, 1e9)  # the search's and the tables' tolerances assume couplings of a usual size
 

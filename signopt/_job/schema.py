@@ -43,7 +43,7 @@ class RunSection(Section):
     chains: Annotated[Count, Field(le=100_000)] | None = None
     thermalization: Annotated[Count, Field(ge=100)] | None = None
     seed: Index = 1
-    sampler: Annotated[Literal["auto", "plain", "traced", "traced-estimator"], LOWERED] = "auto"
+    sampler: Name = "auto"  # see signopt._samplers.registry
     shift: Annotated[Real, Field(ge=0.01, le=100)] | None = None
     observables: Annotated[list[Name], LISTED] = []
     momenta: Vectors | None = None

@@ -1,9 +1,9 @@
 import numpy as np
 
 from signopt._kernels.plain import Observer
-from signopt._sampling.measurements import Measurements
-from signopt._sampling.tables import Tables
-from signopt._sampling.traced_tables import BlockTables
+from signopt._samplers.sse.measurements import Measurements
+from signopt._samplers.sse.tables import Tables
+from signopt._samplers.sse.tile_tables import TileTables
 
 COLUMNS: tuple[str, ...]
 
@@ -13,8 +13,7 @@ class DensityObserver(Observer):
         tables: Tables,
         measurements: Measurements,
         probes: np.ndarray,
-        blocks: BlockTables,
+        tiles: TileTables,
         members: np.ndarray,
         floor: float,
-        most_lanes: int = 8,
     ) -> None: ...

@@ -1,8 +1,6 @@
 import numpy as np
 
-from signopt._sampling.tables import Tables
-
-COLUMNS: tuple[str, ...]
+from signopt._samplers.sse.tables import Tables
 
 class Observer: ...
 

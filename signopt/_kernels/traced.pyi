@@ -1,8 +1,12 @@
 import numpy as np
 
 from signopt._kernels.plain import PlainChain
-from signopt._sampling.tables import Tables
-from signopt._sampling.traced_tables import BlockTables
+from signopt._samplers.sse.tables import Tables
+from signopt._samplers.sse.tile_tables import TileTables
+
+def multiply_tiles(
+    out: np.ndarray, left: np.ndarray, right: np.ndarray, most_lanes: int
+) -> tuple[int, tuple[float, float, float]]: ...
 
 class TracedChain(PlainChain):
     def __init__(
@@ -10,8 +14,7 @@ class TracedChain(PlainChain):
         tables: Tables,
         beta: float,
         steps_per_operator: float,
-        blocks: BlockTables,
+        tiles: TileTables,
         end_of: np.ndarray,
         floor: float,
-        most_lanes: int = 8,
     ) -> None: ...

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from signopt._model.clustering import Clustering
 from signopt._model.eigenbasis import eigenbasis
 from signopt._model.operators import dimension_of
-from signopt._model.spin_model import Clustering, SpinModel, Term
+from signopt._model.spin_model import SpinModel, Term
 from signopt._model.term_sums import TermSums, by_clusters
 
 LARGEST_DIMENSION = 16

@@ -6,7 +6,8 @@ from collections import defaultdict
 import networkx as nx
 import numpy as np
 
-from signopt._model.spin_model import Cluster, Clustering, SpinModel, with_single_spins
+from signopt._model.clustering import Cluster, Clustering, with_single_spins
+from signopt._model.spin_model import SpinModel
 
 
 def propose_clusterings(model: SpinModel) -> dict[str, Clustering]:

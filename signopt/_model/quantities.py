@@ -44,9 +44,3 @@ def quantities_of(results: Iterable[Result]) -> list[Quantity]:
 
 def total_moment(model: SpinModel) -> Quantity:
     return Quantity("M", [Term((site,), spin_matrices(spin)[2]) for site, spin in enumerate(model.spins)])
-
-
-def place_result(point: dict[str, Any], path: Sequence[str], value: Any) -> None:
-    for key in path[:-1]:
-        point = point.setdefault(key, {})
-    point[path[-1]] = value

@@ -1,17 +1,14 @@
 """A Hamiltonian on single spins, before any clustering."""
 
+import hashlib
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import numpy as np
 
+from signopt._model.clustering import Cluster, Clustering
 from signopt._model.operators import total_spin
-
-if TYPE_CHECKING:
-    from signopt._model.unit_cell import Lattice
-
-Cluster = tuple[int, ...]
-Clustering = tuple[Cluster, ...]
+from signopt._model.unit_cell import Lattice
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +27,7 @@ class SpinModel:
     bonds: dict[str, list[Cluster]] = field(default_factory=dict)  # the pairs of each kind
     # In units of the lattice's vectors, so that a momentum k has the phases 2 pi k . x.
     coordinates: np.ndarray | None = None
-    lattice: "Lattice | None" = None
+    lattice: Lattice | None = None
 
     def spins_of(self, sites: Cluster) -> tuple[float, ...]:
         return tuple(self.spins[site] for site in sites)
@@ -54,8 +51,19 @@ class SpinModel:
         """Whether turning every S^z round leaves each term as it is."""
         return all(np.array_equal(term.matrix, term.matrix[::-1, ::-1]) for term, _ in self.distinct_terms())
 
+    @cached_property
+    def digest(self) -> str:
+        """Tells this Hamiltonian from others. Stored chains carry it, so its recipe must never change.
 
-def with_single_spins(clusters: Clustering, spin_count: int) -> Clustering:
-    """The clusters, and each spin that they leave out as a cluster of its own."""
-    taken = {site for cluster in clusters for site in cluster}
-    return (*clusters, *((site,) for site in range(spin_count) if site not in taken))
+        Elements count to nine digits, since the last ones may differ from one machine to the next.
+        """
+        texts = {id(term.matrix): _to_nine_digits(term.matrix) for term, _ in self.distinct_terms()}
+        digest = hashlib.sha256(np.array(self.spins, "<f8").tobytes())
+        for term in self.terms:
+            digest.update(f"{list(map(int, term.sites))} {texts[id(term.matrix)]};".encode())
+        return digest.hexdigest()[:16]
+
+
+def _to_nine_digits(matrix: np.ndarray) -> str:
+    parts = np.concatenate([matrix.real.ravel(), matrix.imag.ravel()]) + 0.0  # which turns -0 into 0
+    return hashlib.sha256(" ".join(f"{part:.8e}" for part in parts).encode()).hexdigest()[:16]

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from signopt._model.clustering import Clustering
 from signopt._model.operators import dimension_of, embed
-from signopt._model.spin_model import Clustering, SpinModel, Term
+from signopt._model.spin_model import SpinModel, Term
 
 
 def by_clusters(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from signopt._model.spin_model import Cluster, Clustering, with_single_spins
+from signopt._model.clustering import Cluster, Clustering, with_single_spins
 
 Offset = tuple[int, ...]
 Member = tuple[int, Offset]  # a site of the cell, and the cell's offset

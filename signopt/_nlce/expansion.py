@@ -14,7 +14,7 @@ from signopt._model.spin_model import SpinModel
 from signopt._nlce.levels import Conditions, cluster_properties, sector_sizes
 from signopt._nlce.shapes import Shape, Shapes
 from signopt._nlce.units import Bond, choose_units
-from signopt._parallel.farm import Task
+from signopt._tasks import Task
 
 # Work is counted, not timed, so that the default order is the same everywhere. The unit is about a second.
 DEFAULT_WORK, WORK_PER_CLUSTER, WORK_PER_SHAPE, WORK_PER_CUBE = 25, 5e-4, 0.03, 1.5e-10

@@ -2,34 +2,33 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import psutil
 
-from signopt._analysis.point import estimate
 from signopt._errors import InputError
+from signopt._estimate import Estimate
+from signopt._frame.results import empty_point, write_points, write_whole
+from signopt._frame.screen import Screen
+from signopt._frame.session import Session, open_sessions
+from signopt._frame.tables import show_points
 from signopt._job.geometry import unit_cell
 from signopt._job.schema import Job
-from signopt._model.spin_model import SpinModel
 from signopt._nlce.expansion import Expansion
 from signopt._nlce.levels import PROPERTIES, Conditions
 from signopt._nlce.resummation import RESUMMATIONS, by_order, last_change
 from signopt._parallel.farm import Farm
-from signopt._run.results import point_heading, write_results, write_whole
-from signopt._run.screen import Screen
-from signopt._run.session import Session, open_sessions
-from signopt._run.tables import show_points
-from signopt._storage.summary import Point
+from signopt._points import Point, Summary
+from signopt._samplers.protocol import Problem
 
 # A point has converged if no error exceeds this share of its value.
 CONVERGED = {"energy": 0.01, "specific_heat": 0.05, "entropy": 0.02, "magnetization": 0.02, "susceptibility": 0.02}
 FEWEST_ORDERS = 3
 
 
-def _check_memory(ranks: int, job: Job, model: SpinModel) -> None:
-    expansion = Expansion(job)
-    if order := job.nlce.order:
+def _check_memory(ranks: int, problem: Problem) -> None:
+    expansion = Expansion(problem.job)
+    if order := problem.job.nlce.order:
         (needed, spins), memory = expansion.bytes_needed(order, ranks), psutil.virtual_memory().total
         if needed > 0.8 * memory:
             raise InputError(
@@ -55,25 +54,25 @@ def _points(session: Session, expansion: Expansion, sums: np.ndarray) -> list[Po
         "largest_cluster": max(len(shape.site_types) for shape in shapes),
     }
     for place, temperature in enumerate(session.job.run.temperatures):
-        point = point_heading(session, temperature, None, "nlce") | heading | {"sign": estimate()}
-        point |= {"spins": None} if "spins" in point else {}
+        point = empty_point(session, temperature, None, "nlce")
+        point.spins, point.results[("sign",)] = None, Estimate()
         orders, moving = {}, []
         for row, name in enumerate(PROPERTIES):
             mean, error = chosen[-1, row, place], errors[row, place]
-            point[name] = estimate(mean, error)
+            point.results[(name,)] = Estimate.of(mean, error)
             orders[name] = {kind: values[:, row, place].tolist() for kind, values in series.items()}
             if len(sums) < FEWEST_ORDERS or error > CONVERGED[name] * abs(mean) + 1e-9:
                 moving.append(name.replace("_", " "))
         if moving:
-            point["reliable"] = False
-            point["warnings"] = [
+            point.warnings = [
                 f"order {len(sums)} has not converged in the {', '.join(moving)}: raise nlce.order or the temperature"
             ]
-        points.append(point | {"orders": orders})
+        point.details = heading | {"orders": orders}
+        points.append(point)
     return points
 
 
-def _expand(session: Session) -> dict[str, Any]:
+def _expand(session: Session) -> Summary:
     """The results are written after each order."""
     job, expansion, terms = session.job, Expansion(session.job), []
     conditions = Conditions(session.folder.levels_folder, job.model.field, job.run.temperatures)
@@ -87,7 +86,7 @@ def _expand(session: Session) -> dict[str, Any]:
                 f"in {len(shapes)} shape(s), of up to {largest} spins"
             )
         terms.append(expansion.term(order, conditions, session.farm.results_of))
-        summary = write_results(session.folder, None, _points(session, expansion, np.cumsum(terms, axis=0)))
+        summary = write_points(session, _points(session, expansion, np.cumsum(terms, axis=0)))
     return summary
 
 
@@ -102,10 +101,10 @@ def _with_a_size(job: Job) -> Job:
     return job.model_copy(update={"model": model})
 
 
-def expand_job(job: Job, out: Path, farm: Farm, screen: Screen) -> dict[str, Any]:
+def expand_job(job: Job, out: Path, farm: Farm, screen: Screen) -> Summary:
     check = partial(_check_memory, farm.ranks_on_first_node)
-    with open_sessions("nlce", _with_a_size(job), out, farm, screen, check, samples=False) as sessions:
-        summary = write_whole(out, list(map(_expand, sessions)))
-    show_points(screen, summary["points"])
+    with open_sessions("nlce", _with_a_size(job), out, farm, screen, check) as sessions:
+        summary = write_whole(job, out, list(map(_expand, sessions)))
+    show_points(screen, summary.points)
     screen.say("Each error is the change between the last orders: an estimate, not a bound.")
     return summary

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from signopt._exact.spectrum import Spectrum, hamiltonian_of, levels_in, total_spin_z
+from signopt._model.spectrum import Spectrum, hamiltonian_of, levels_in, total_spin_z
 from signopt._model.spin_model import SpinModel
-from signopt._parallel.farm import pulse
 from signopt._storage.atomic import write_atomically
 from signopt._storage.documents import encode, read_with_fallback
+from signopt._tasks import pulse
 
 CONTENT = "spectrum"
 PROPERTIES = ("energy", "specific_heat", "entropy", "magnetization", "susceptibility")

@@ -1,8 +1,4 @@
-"""Rank 0 leads: it runs the program, and deals tasks to whichever rank is free, itself included.
-
-A task is a call of a module's function, with arguments and a result that pickle. It calls `pulse` every few
-hundredths of a second. That is when rank 0 deals, and when any rank learns that it should stop.
-"""
+"""Rank 0 leads: it runs the program, and deals tasks to whichever rank is free, itself included."""
 
 import os
 import socket
@@ -10,37 +6,16 @@ import time
 import traceback
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from signopt._errors import InputError, Stopped
 from signopt._parallel.ranks import Ranks, nap
 from signopt._parallel.stopping import StopWatch
+from signopt._tasks import Task
 
 Outcome = TypeVar("Outcome")
 Place = tuple[str, set[int]]  # a host, and the cores that a rank may use
 REPORT_SECONDS = 1.0
-
-_listeners: list[Callable[[float], bool]] = []
-
-
-def pulse(progress: float = 0) -> bool:
-    """Report the progress made since the last call. Returns whether the job is stopping."""
-    return _listeners[-1](progress) if _listeners else False
-
-
-@dataclass(frozen=True, eq=False)
-class Task:
-    function: Callable[..., Any]
-    arguments: tuple
-    needs_torch: bool = False
-
-    def run(self, listener: Callable[[float], bool]) -> Any:
-        _listeners.append(listener)
-        try:
-            return self.function(*self.arguments)
-        finally:
-            _listeners.pop()
 
 
 class TaskQueue:

@@ -7,6 +7,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from signopt._errors import InputError
+from signopt._frame.screen import Screen
+from signopt._frame.tables import show_points
 from signopt._job.hamiltonian import build_model
 from signopt._report.curves import CURVES_IN_A_PICTURE, curve_pictures, curves_of
 from signopt._report.lattice import draw_lattice
@@ -14,8 +16,6 @@ from signopt._report.maps import Plane, numeric_axes, phase_diagram, sign_map
 from signopt._report.sources import Source
 from signopt._report.spreadsheet import csv_of
 from signopt._report.style import legend_below, panels, save
-from signopt._run.screen import Screen
-from signopt._run.tables import show_points
 from signopt._storage.atomic import write_atomically
 
 TEMPERATURES_IN_A_MAP = 4
@@ -44,9 +44,8 @@ def _pictures(sources: Sequence[Source], screen: Screen) -> Iterator[tuple[str, 
         sources[0].jobs
         and len((model := build_model(next(iter(sources[0].jobs.values())).job.model)).spins) <= MOST_DRAWN_SPINS
     ):
-        basis = sources[0].first_basis(screen.warn)
         figure, grid = panels(1, 1, 8, 6)
-        legend_below(figure, draw_lattice(grid[0, 0], model, basis.clusters if basis else ()))
+        legend_below(figure, draw_lattice(grid[0, 0], model, sources[0].first_groups(screen.warn)))
         yield "lattice", figure
 
     scanned = {source: numeric_axes(source.points) for source in sources if source.points}

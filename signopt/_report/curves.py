@@ -13,9 +13,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from signopt._job.scan import describe
+from signopt._points import Point
 from signopt._report.sources import Source
 from signopt._report.style import legend_below, literal, panels, style_of
-from signopt._storage.summary import Point, estimates_in
 
 CURVES_IN_A_PICTURE, PANELS_IN_A_PICTURE = 8, 12
 NAMES = {"sign": "average sign", "energy": "energy per spin", "specific_heat": "specific heat per spin"}
@@ -32,19 +32,14 @@ class Curve:
 
     @property
     def is_sampled(self) -> bool:
-        return self.points[0]["sampler"] not in ("exact", "nlce")
+        return self.points[0].sampler not in ("exact", "nlce")
 
     def values(self, path: tuple[str, ...]) -> np.ndarray:
         """Rows of x, the mean, the error, and whether the point is reliable; for the points that have a mean."""
         rows = [
-            [
-                point["scan"][self.axis] if self.axis else point["temperature"],
-                own["mean"],
-                own["error"] or 0,
-                point["reliable"],
-            ]
+            [point.scan[self.axis] if self.axis else point.temperature, result.mean, result.error or 0, point.reliable]
             for point in self.points
-            if (own := dict(estimates_in(point)).get(path)) and own["mean"] is not None
+            if (result := point.result(*path)).mean is not None
         ]
         return np.array(sorted(rows), float).reshape(-1, 4).T
 
@@ -56,14 +51,16 @@ def curves_of(sources: Sequence[Source], axis: str | None = None) -> list[Curve]
         groups: dict[str, list[Point]] = defaultdict(list)
         labels = {}
         for point in source.points:
-            values = point.get("scan", {}) | ({"T": point["temperature"]} if axis else {})
+            values = point.scan | ({"T": point.temperature} if axis else {})
             if axis is None or values.pop(axis, None) is not None:
                 groups[repr(values)].append(point)
                 labels[repr(values)] = describe(values)
         for key, points in groups.items():
-            method = {"exact": "exact", "nlce": f"NLCE, order {points[0].get('order')}"}.get(points[0]["sampler"])
+            method = {"exact": "exact", "nlce": f"NLCE, order {points[0].details.get('order')}"}.get(points[0].sampler)
             parts = [source.name if len(sources) > 1 else "", method, labels[key]]
-            curves.append(Curve(": ".join(filter(None, parts)) or points[0]["basis"], points, axis, labels[key], line))
+            curves.append(
+                Curve(": ".join(filter(None, parts)) or points[0].basis or "", points, axis, labels[key], line)
+            )
     return curves
 
 
@@ -110,8 +107,8 @@ def curve_pictures(curves: Sequence[Curve]) -> Iterator[tuple[str, Figure]]:
     """A picture for each result, or several if one would be crowded. Exact and expanded results go with their cases."""
     own = [curve for curve in curves if curve.is_sampled] or curves
     overlays, cases = [curve for curve in curves if curve not in own], {curve.case for curve in own}
-    found = (estimate for curve in own for point in curve.points for estimate in estimates_in(point))
-    paths = list(dict.fromkeys(path for path, value in found if value["mean"] is not None))
+    found = (estimate for curve in own for point in curve.points for estimate in point.results.items())
+    paths = list(dict.fromkeys(path for path, value in found if value.mean is not None))
     for name in dict.fromkeys(path[0] for path in paths):
         group = [path for path in paths if path[0] == name]
         pages = [

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from signopt._model.spin_model import Clustering, SpinModel
+from signopt._model.clustering import Clustering
+from signopt._model.spin_model import SpinModel
 from signopt._report.style import COLOURS, literal
 
 SEEN_FROM = np.array([[1, 0], [0, 1], [0.42, 0.27]])  # where the three directions point on the page

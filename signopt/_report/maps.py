@@ -13,14 +13,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from signopt._job.scan import label_of
+from signopt._points import Point
 from signopt._report.style import BASES, legend_below, literal, panels, style_of
-from signopt._storage.summary import Point
+from signopt._samplers.registry import SAMPLERS
 
 SYMBOLS = {"theta": r"$\theta$", "phi": r"$\phi$"}
 
 
 def numeric_axes(points: Sequence[Point]) -> list[str]:
-    scans = [point.get("scan", {}) for point in points]
+    scans = [point.scan for point in points]
     numeric = [axis for axis in scans[0] if all(type(scan[axis]) in (int, float) for scan in scans)]
     return [axis for axis in numeric if len({scan[axis] for scan in scans}) > 1]
 
@@ -28,15 +29,15 @@ def numeric_axes(points: Sequence[Point]) -> list[str]:
 class Plane:
     def __init__(self, points: Sequence[Point]) -> None:
         self.axes = numeric_axes(points)
-        self.ticks = [sorted({point["scan"][axis] for point in points}) for axis in self.axes]
-        self.points = [point for point in points if point["sign"]["mean"] is not None]
-        self.temperatures = sorted({point["temperature"] for point in self.points}, reverse=True)
+        self.ticks = [sorted({point.scan[axis] for point in points}) for axis in self.axes]
+        self.points = [point for point in points if point.result("sign").mean is not None]
+        self.temperatures = sorted({point.temperature for point in self.points}, reverse=True)
 
     def place_of(self, point: Point) -> tuple[int, ...]:
-        return tuple(ticks.index(point["scan"][axis]) for axis, ticks in zip(self.axes, self.ticks, strict=True))
+        return tuple(ticks.index(point.scan[axis]) for axis, ticks in zip(self.axes, self.ticks, strict=True))
 
     def case_of(self, point: Point) -> str:
-        return ", ".join(label_of(value) for axis, value in point["scan"].items() if axis not in self.axes)
+        return ", ".join(label_of(value) for axis, value in point.scan.items() if axis not in self.axes)
 
     def paint(self, axes: Axes, cells: np.ndarray, title: str) -> ScalarMappable:
         """The first axis runs upwards."""
@@ -45,7 +46,7 @@ class Plane:
         return axes.pcolormesh(self.ticks[1], self.ticks[0], cells, shading="nearest", cmap="viridis", vmin=0, vmax=1)
 
     def mark(self, axes: Axes, point: Point, **style: Any) -> None:
-        axes.plot(*(point["scan"][axis] for axis in reversed(self.axes)), linestyle="", **style)
+        axes.plot(*(point.scan[axis] for axis in reversed(self.axes)), linestyle="", **style)
 
     @property
     def marker_size(self) -> float:
@@ -53,16 +54,16 @@ class Plane:
 
 
 def sign_map(plane: Plane, temperatures: Sequence[float], cases: Sequence[str] = ()) -> Figure:
-    points = [point for point in plane.points if point["temperature"] in temperatures]
+    points = [point for point in plane.points if point.temperature in temperatures]
     cases = cases or list(dict.fromkeys(map(plane.case_of, points)))
     figure, grid = panels(len(temperatures), len(cases), 3.5, 3.1)
     cross: dict[str, Any] = {"marker": "x", "color": "#D55E00", "markersize": plane.marker_size}
     for (row, column), axes in np.ndenumerate(grid):
-        own = [p for p in points if (p["temperature"], plane.case_of(p)) == (temperatures[row], cases[column])]
+        own = [p for p in points if (p.temperature, plane.case_of(p)) == (temperatures[row], cases[column])]
         signs = np.full(list(map(len, plane.ticks)), np.nan)
         for point in own:
-            signs[plane.place_of(point)] = point["sign"]["mean"]
-            if not point["reliable"]:
+            signs[plane.place_of(point)] = _sign_of(point)[0]
+            if not point.reliable:
                 plane.mark(axes, point, **cross)
         mesh = plane.paint(axes, signs, f"{cases[column]}, T = {temperatures[row]:g}".lstrip(", "))
         axes.set_visible(bool(own))
@@ -71,19 +72,27 @@ def sign_map(plane: Plane, temperatures: Sequence[float], cases: Sequence[str] =
     return figure
 
 
+def _sign_of(point: Point) -> tuple[float, float]:
+    mean, error = point.result("sign")
+    return mean or 0, error or 0
+
+
 def _basis_of(point: Point) -> str:
-    return point["basis"] + (", traced" if point["sampler"] == "traced" else "")
+    """With the sampler, unless that is the first of the registry."""
+    is_first = point.sampler in (SAMPLERS[0].name, "exact")
+    return ", ".join(filter(None, [point.basis, None if is_first else point.sampler]))
 
 
 def best_of(rivals: Sequence[Point]) -> Point:
     """A search also finds the known bases, so it must beat them by three errors to take their place."""
-    leader = max(rivals, key=lambda point: point["sign"]["mean"])["sign"]
+    highest, highest_error = max(map(_sign_of, rivals))
 
-    def is_level(sign: dict) -> bool:
-        return leader["mean"] - sign["mean"] <= 3 * math.hypot(leader["error"] or 0, sign["error"] or 0) + 1e-9
+    def is_level(point: Point) -> bool:
+        mean, error = _sign_of(point)
+        return highest - mean <= 3 * math.hypot(highest_error, error) + 1e-9
 
-    level = [point for point in rivals if is_level(point["sign"])]
-    return min(level, key=lambda point: ("optimized" in point["basis"], -round(point["sign"]["mean"], 9)))
+    level = filter(is_level, rivals)
+    return min(level, key=lambda point: ("optimized" in _basis_of(point), -round(_sign_of(point)[0], 9)))
 
 
 def phase_diagram(plane: Plane, temperatures: Sequence[float]) -> Figure:
@@ -94,13 +103,13 @@ def phase_diagram(plane: Plane, temperatures: Sequence[float]) -> Figure:
     for axes, temperature in zip(grid.flat, temperatures, strict=True):
         rivals, cells = defaultdict(list), np.ones((*map(len, plane.ticks), 3))
         for point in plane.points:
-            if point["temperature"] == temperature:
+            if point.temperature == temperature:
                 rivals[plane.place_of(point)].append(point)
         for place, own in rivals.items():
             best = best_of(own)
-            style, sign = styles[_basis_of(best)], best["sign"]
-            cells[place] -= np.clip(sign["mean"], 0, 1) * (1 - np.array(to_rgb(style["color"])))
-            if sign["mean"] > 5 * (sign["error"] or 0):
+            style, (sign, error) = styles[_basis_of(best)], _sign_of(best)
+            cells[place] -= np.clip(sign, 0, 1) * (1 - np.array(to_rgb(style["color"])))
+            if sign > 5 * error:
                 plane.mark(
                     axes, best, markersize=plane.marker_size, markeredgecolor="black", markeredgewidth=0.5, **style
                 )

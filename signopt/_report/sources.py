@@ -1,17 +1,19 @@
 """A job's folder, as a report reads it."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from signopt._basis.basis import Basis
+from signopt._basis.layout import CONTENT, bases_from_tree
 from signopt._errors import InputError
 from signopt._job.scan import Variant, variants_of
-from signopt._storage import basis_file
+from signopt._model.clustering import Clustering
+from signopt._points import Point
 from signopt._storage.documents import read_with_fallback
 from signopt._storage.folder import Folder
 from signopt._storage.lock import seems_in_use
-from signopt._storage.summary import Point, read_summary
+from signopt._storage.summary import read_summary
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +22,6 @@ class Source:
     method: str  # "qmc", "exact", "nlce", or "" if the summary is all there is
     jobs: dict[Folder, Variant]
     points: list[Point]
-    spins: int | None
 
     @classmethod
     def read(cls, path: Path, warn: Callable[[str], None]) -> "Source":
@@ -37,8 +38,8 @@ class Source:
             stored, variants = None, []
         for variant in variants:
             jobs[folder.for_scan(variant.folder_name) if variant.values else folder] = variant
-        summary = read_summary(folder.summary_file) if folder.summary_file.exists() else {"points": [], "spins": None}
-        return cls(folder, stored[0].split()[0] if stored else "", jobs, summary["points"], summary["spins"])
+        points = read_summary(folder.summary_file).points if folder.summary_file.exists() else []
+        return cls(folder, stored[0].split()[0] if stored else "", jobs, points)
 
     @property
     def name(self) -> str:
@@ -54,9 +55,14 @@ class Source:
         if len(self.points) != len(wanted):
             results = f"results for {len(self.points)} of {len(wanted)} points"
             return f"{state}; {bases} of {len(self.jobs)} bases found; {results}"
-        done = sum(min(point["sweeps"], sweeps) for point, sweeps in zip(self.points, wanted, strict=True))
+        done = sum(min(point.sweeps, sweeps) for point, sweeps in zip(self.points, wanted, strict=True))
         return "finished" if done == sum(wanted) else f"{state}; {100 * done // sum(wanted)}% of the sweeps are done"
 
-    def first_basis(self, warn: Callable[[str], None]) -> Basis | None:
-        tree = read_with_fallback(next(iter(self.jobs)).basis_file, basis_file.CONTENT, warn, repair=False)
-        return basis_file.bases_from_tree(tree).plain if tree else None
+    def first_groups(self, warn: Callable[[str], None]) -> Clustering:
+        """The spins that are treated together at the first job's lowest temperature, or else in its basis."""
+        folder, variant = next(iter(self.jobs.items()))
+        plan = read_with_fallback(folder.plan_file(min(variant.job.run.temperatures)), "plan", warn, repair=False)
+        if plan and "groups" in plan:
+            return tuple(map(tuple, json.loads(plan["groups"])))
+        tree = read_with_fallback(folder.basis_file, CONTENT, warn, repair=False)
+        return bases_from_tree(tree).plain.clusters if tree else ()

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from signopt._job.scan import label_of
+from signopt._points import Point
 from signopt._report.sources import Source
 from signopt._storage.documents import FORMAT
-from signopt._storage.summary import Point, estimates_in
 
 PLAIN_FIELDS = ("basis", "sampler", "chains", "sweeps", "cpu_seconds", "reliable")
 
@@ -24,14 +24,14 @@ def csv_of(sources: Sequence[Source]) -> str:
 
 
 def _row(source: Source, point: Point) -> dict[str, Any]:
-    row = {"folder": source.name, "spins": point.get("spins", source.spins), "temperature": point["temperature"]}
-    for axis, value in point.get("scan", {}).items():
+    row = {"folder": source.name, "spins": point.spins, "temperature": point.temperature}
+    for axis, value in point.scan.items():
         row[f"scan.{axis}"] = value if isinstance(value, int | float) else label_of(value)
-    row |= {f"couplings.{name}": value for name, value in point["couplings"].items()}
-    row |= {name: point[name] for name in PLAIN_FIELDS}
-    for path, estimate in estimates_in(point):
-        row |= {".".join(path): estimate["mean"], ".".join(path) + "_error": estimate["error"]}
-    return row | {"warnings": "; ".join(point["warnings"]), "format": FORMAT}
+    row |= {f"couplings.{name}": value for name, value in point.couplings.items()}
+    row |= {name: getattr(point, name) for name in PLAIN_FIELDS}
+    for path, estimate in point.results.items():
+        row |= {".".join(path): estimate.mean, ".".join(path) + "_error": estimate.error}
+    return row | {"warnings": "; ".join(point.warnings), "format": FORMAT}
 
 
 def _as_text(cell: Any) -> Any:

@@ -1,5 +1,6 @@
 """Nested dictionaries as versioned, checksummed HDF5 files.
 
+Dictionaries become groups, arrays datasets, and numbers and strings attributes.
 HDF5 only ever sees a buffer in memory, so it takes no lock and parses no damaged file. The checksum stands in
 the user block, the first 512 bytes, which HDF5 readers skip.
 """
@@ -8,18 +9,18 @@ import hashlib
 import io
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 
-from signopt import __version__
 from signopt._errors import InputError
 from signopt._storage.atomic import previous_of, write_atomically
+from signopt._storage.migrations import upgraded
+from signopt._trees import Tree
+from signopt._version import VERSION
 
-FORMAT = 1
+FORMAT = 2
 USER_BLOCK = 512
-Tree = dict[str, Any]  # dictionaries become groups, arrays datasets, and numbers and strings attributes
 
 
 class DamagedFile(InputError):
@@ -33,7 +34,7 @@ def _header(body: bytes) -> bytes:
 def encode(content: str, tree: Tree) -> bytes:
     buffer = io.BytesIO()
     with h5py.File(buffer, "w", userblock_size=USER_BLOCK) as file:
-        _put(file, {"format": FORMAT, "content": content, "signopt": __version__, **tree})
+        _put(file, {"format": FORMAT, "content": content, "signopt": VERSION, **tree})
     body = buffer.getvalue()[USER_BLOCK:]
     return _header(body) + body
 
@@ -75,7 +76,7 @@ def read_document(path: Path, content: str) -> Tree:
         raise InputError(f"{path} has format {tree['format']}, from signopt {tree['signopt']}: upgrade to read it")
     if tree["content"] != content:
         raise InputError(f"{path} holds a {tree['content']}, not a {content}")
-    return tree
+    return upgraded(tree)
 
 
 def read_with_fallback(path: Path, content: str, warn: Callable[[str], None], repair: bool = True) -> Tree | None:

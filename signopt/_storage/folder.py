@@ -13,7 +13,7 @@ from signopt._job.couplings import couplings_of
 from signopt._job.loading import check_job
 from signopt._job.schema import Job
 from signopt._storage.atomic import UNFINISHED
-from signopt._storage.documents import read_with_fallback, write_twice
+from signopt._storage.documents import FORMAT, read_with_fallback, write_twice
 from signopt._storage.lock import locked
 
 # These may change between launches. Any other key changes what the stored work means.
@@ -60,6 +60,10 @@ class Folder:
     def stop_file(self) -> Path:
         return self.path / "STOP"
 
+    def kept_file(self, name: str) -> Path:
+        """For the outcome of a sampler's search."""
+        return self.path / f"{name}.h5"
+
     def for_scan(self, name: str) -> "Folder":
         return Folder(self.path / "scan" / name)
 
@@ -74,8 +78,14 @@ class Folder:
         tree = read_with_fallback(self.job_file, "job", warn, repair)
         return (tree["method"], check_job(json.loads(tree["job"]))) if tree else None
 
+    def first_format(self) -> int:
+        """That of the release which began the work in this folder."""
+        tree = read_with_fallback(self.job_file, "job", lambda text: None, repair=False)
+        return tree["first_format"] if tree else FORMAT
+
     def store_job(self, method: str, job: Job) -> None:
-        write_twice(self.job_file, "job", {"method": method, "job": job.model_dump_json(exclude_none=True)})
+        tree = {"method": method, "job": job.model_dump_json(exclude_none=True), "first_format": self.first_format()}
+        write_twice(self.job_file, "job", tree)
 
     def _holds_work(self) -> bool:
         return any(path.name.split(".")[0] in ("basis", "search", "points") for path in self.path.iterdir())

@@ -1,40 +1,88 @@
-"""Reads summary.json."""
+"""The one place where points become summary.json and results.h5, and where they are read back."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from signopt._errors import InputError
-from signopt._storage.documents import FORMAT
+import numpy as np
 
-Point = dict[str, Any]
+from signopt._errors import InputError
+from signopt._estimate import Estimate
+from signopt._points import Point, ResultPath, Summary
+from signopt._statistics.jackknife import Pool
+from signopt._storage.atomic import write_atomically
+from signopt._storage.documents import FORMAT, encode
+from signopt._storage.folder import Folder
+from signopt._trees import Tree
+from signopt._version import VERSION
+
+PLAIN_FIELDS = ("couplings", "basis", "sampler", "chains", "sweeps", "cpu_seconds")
 NO_ESTIMATES = ("scan", "couplings", "orders")  # tables whose keys are the user's, or no results of the point's
 
 
-def read_summary(path: Path) -> dict[str, Any]:
+def point_to_json(point: Point) -> dict[str, Any]:
+    fields: dict[str, Any] = {"temperature": point.temperature}
+    if point.scan:
+        fields |= {"scan": point.scan, "spins": point.spins}
+    fields |= {name: getattr(point, name) for name in PLAIN_FIELDS}
+    fields |= {"reliable": point.reliable, "warnings": point.warnings} | point.details
+    for (*groups, name), estimate in point.results.items():
+        table = fields.setdefault(groups[0], {}) if groups else fields
+        table[name] = estimate._asdict()
+    return fields
+
+
+def _point_from_json(fields: dict[str, Any], spins: int | None) -> Point:
+    tables = {name: value for name, value in fields.items() if isinstance(value, dict) and name not in NO_ESTIMATES}
+    results: dict[ResultPath, Estimate] = {}
+    for name, table in tables.items():
+        if all(isinstance(part, dict) for part in table.values()):
+            results |= {(name, key): Estimate(**part) for key, part in table.items()}
+        else:
+            results[(name,)] = Estimate(**table)
+    shared = {*PLAIN_FIELDS, *tables, "temperature", "scan", "spins", "reliable", "warnings"}
+    return Point(
+        temperature=fields["temperature"],
+        results=results,
+        warnings=fields["warnings"],
+        scan=fields.get("scan", {}),
+        spins=fields.get("spins", spins),
+        details={name: value for name, value in fields.items() if name not in shared},
+        **{name: fields[name] for name in PLAIN_FIELDS},
+    )
+
+
+def write_summary(folder: Folder, summary: Summary, sums: Sequence[Pool] = ()) -> None:
+    """`sums` are the bins behind each point, where it has any."""
+    top = {"format": FORMAT, "version": VERSION, "seed": summary.seed, "model": summary.model, "spins": summary.spins}
+    text = json.dumps(top | {"points": list(map(point_to_json, summary.points))}, indent=1, allow_nan=False) + "\n"
+    tree: Tree = {"summary": text, "temperature": np.array([point.temperature for point in summary.points])}
+    for name in dict.fromkeys(path[0] for point in summary.points for path in point.results if len(path) == 1):
+        means, errors = np.array([point.result(name) for point in summary.points], float).T
+        tree[name] = {"mean": means, "error": errors}
+    tree["bins"] = {
+        str(number): {"columns": " ".join(pool.columns), "sums": pool.sums, "chain": pool.chain_of}
+        for number, pool in enumerate(sums)
+    }
+    write_atomically(folder.results_file, encode("results", tree))
+    write_atomically(folder.summary_file, text.encode())
+
+
+def read_summary(path: Path) -> Summary:
     """`path` is the file, or its folder."""
     path = path / "summary.json" if path.is_dir() else path
     try:
-        summary = json.loads(path.read_bytes())
-        is_newer = summary["format"] > FORMAT
-        is_whole = is_newer or all(point["temperature"] > 0 and "reliable" in point for point in summary["points"])
+        top = json.loads(path.read_bytes())
+        is_newer = top["format"] > FORMAT
+        points = [] if is_newer else [_point_from_json(fields, top["spins"]) for fields in top["points"]]
+        is_whole = bool(points) and all(point.temperature > 0 for point in points)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         is_newer, is_whole = False, False
     if is_newer:
-        raise InputError(f"{path} has format {summary['format']}: upgrade signopt to read it")
-    if not is_whole or not summary["points"]:
+        raise InputError(f"{path} has format {top['format']}: upgrade signopt to read it")
+    if not is_whole:
         raise InputError(f"{path} is damaged, or no summary of signopt's; running its job again writes it anew")
-    return summary
-
-
-def estimates_in(point: Point) -> Iterator[tuple[tuple[str, ...], dict[str, float | None]]]:
-    """Each mean and error, with the one or two keys that lead to it."""
-    for name, value in point.items():
-        if isinstance(value, dict) and name not in NO_ESTIMATES:
-            if all(isinstance(part, dict) for part in value.values()):
-                yield from (((name, key), part) for key, part in value.items())
-            else:
-                yield (name,), value
+    return Summary(points, top.get("seed"), top.get("model"))

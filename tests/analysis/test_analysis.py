@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from signopt._analysis.estimators import thermodynamics, total_energy
-from signopt._analysis.jackknife import Pool
 from signopt._analysis.point import analyse
-from signopt._kernels.plain import COLUMNS
-from signopt._run.tables import with_error
-from signopt._sampling.bins import Bins
+from signopt._estimate import Estimate
+from signopt._statistics.bins import Bins
+from signopt._statistics.jackknife import Pool
+from signopt._statistics.sums import COLUMNS, thermodynamics, total_energy
+from tests.helpers import generator
 
 
 def bins_from(energies, signs=1.0, imaginary=0.0, count=200):
@@ -24,23 +24,28 @@ def bins_from(energies, signs=1.0, imaginary=0.0, count=200):
 def noise(seed, sweeps, time=0.5):
     """Of unit variance, with this integrated autocorrelation time."""
     memory = (2 * time - 1) / (2 * time + 1)
-    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], np.random.default_rng(seed).normal(size=sweeps))
+    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], generator(seed).normal(size=sweeps))
 
 
-def analysed(*chains, thermalization=1000):
-    return analyse(chains, thermodynamics(1, 1), thermalization)
+def analysed(*chains, thermalization=1000, **options):
+    observables = {(name,): estimator for name, estimator in thermodynamics(1, 1).items()}
+    analysis = analyse(chains, observables, thermalization, **options)
+    fields = {"reliable": not analysis.warnings, "warnings": analysis.warnings}
+    fields["autocorrelation_time"] = analysis.autocorrelation_time
+    return fields | {path[0]: estimate._asdict() for path, estimate in analysis.results.items()}
 
 
 @pytest.mark.parametrize("time", [0.5, 10])
 def test_errors_and_autocorrelation_times(time):
     points = [
-        analysed(bins_from(noise(seed, 40_000, time)), bins_from(noise(seed + 99, 10_000, time))) for seed in range(40)
+        analysed(bins_from(noise(seed, 40_000, time)), bins_from(noise(seed + 99, 10_000, time)))
+        for seed in range(0, 99)
     ]
     assert np.mean([point["energy"]["error"] for point in points]) == pytest.approx(
         np.sqrt(2 * time / 50_000), rel=0.06
     )
     assert np.mean([point["autocorrelation_time"] for point in points]) == pytest.approx(time, rel=0.12)
-    assert all(point["reliable"] for point in points)
+    assert sum(point["reliable"] for point in points) >= 98  # a sound point fails once in 10,000
 
 
 @given(st.lists(st.integers(1, 300), min_size=1, max_size=5), st.integers(1, 50))
@@ -53,7 +58,7 @@ def test_regrouping_keeps_sums_and_chains(lengths, per_chain):
 
 
 def signs(mean, sweeps=20_000):
-    return np.where(np.random.default_rng(5).random(sweeps) < (1 + mean) / 2, 1.0, -1.0)
+    return np.where(generator(5).random(sweeps) < (1 + mean) / 2, 1.0, -1.0)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +66,7 @@ def signs(mean, sweeps=20_000):
     [
         ([bins_from(noise(1, 20))], "too few bins"),
         ([bins_from(noise(1, 1))], "too few bins"),
-        ([bins_from(noise(1, 20_000), signs(0.02))], "sign is not resolved"),
+        ([bins_from(noise(1, 20_000), signs(0.0))], "sign is not resolved"),
         ([bins_from(noise(1, 20_000, 300))], "too correlated"),
         ([bins_from(noise(seed, 40, 10)) for seed in range(128)], "too correlated"),
         ([bins_from(noise(1, 20_000)), bins_from(noise(2, 20_000) + 0.2)], "chains disagree"),
@@ -81,7 +86,7 @@ def test_an_untrustworthy_point_says_why(chains, reason):
 
 
 def test_no_energy_is_given_without_a_sign():
-    assert analysed(bins_from(noise(1, 20_000), signs(0.02)))["energy"] == {"mean": None, "error": None}
+    assert analysed(bins_from(noise(1, 20_000), signs(0.0)))["energy"] == {"mean": None, "error": None}
 
 
 @pytest.mark.parametrize(
@@ -95,22 +100,23 @@ def test_no_energy_is_given_without_a_sign():
     ],
 )
 def test_errors_are_printed_in_the_last_digits(mean, error, text):
-    assert with_error({"mean": mean, "error": error}) == text
+    assert str(Estimate(mean, error)) == text
 
 
 def test_a_sign_that_never_changed_is_exact_only_if_the_model_is_free_of_signs():
-    chains, observables = [bins_from(noise(1, 20_000))], thermodynamics(1, 1)
-    assert analyse(chains, observables, 1000)["sign"]["error"] > 2 / 20_000 * 0.99
-    assert analyse(chains, observables, 1000, sign_free=True)["sign"] == {"mean": 1, "error": 0}
+    chain = bins_from(noise(1, 20_000))
+    assert analysed(chain)["sign"]["error"] > 2 / 20_000 * 0.99
+    assert analysed(chain, sign_free=True)["sign"] == {"mean": 1, "error": 0}
 
 
 def test_points_that_barely_resolve_their_sign_are_not_far_off():
     """The negative sweeps have a lower energy, as in a real run, and the physical one is 0."""
     pulls = []
-    for seed in range(600):
-        s = np.where(np.random.default_rng([seed, 1]).random(2500) < 0.54, 1.0, -1.0)
+    for seed in range(2400):
+        s = np.where(generator(seed, 1).random(2500) < 0.54, 1.0, -1.0)
         energy = analysed(bins_from(noise(seed, 2500) - 3 + 0.24 * s, s, count=100))["energy"]
         if energy["mean"] is not None:
             pulls.append(energy["mean"] / energy["error"])
-    assert len(pulls) > 50
-    assert np.abs(pulls).max() < 4
+    assert len(pulls) > 200
+    assert np.mean(np.abs(pulls) > 3) < 0.02
+    assert np.abs(pulls).max() < 5

@@ -8,15 +8,21 @@ import numpy as np
 import pytest
 
 import signopt
-from tests.helpers import DIMER_EIGEN, MPIRUN, ROOT, SMALL_LADDER, assert_agrees
+from tests.helpers import DIMER_EIGEN, MPIRUN, ROOT, SEED, SMALL_LADDER, assert_agrees
 
 
 def test_a_search_a_run_and_its_stored_results(tmp_path):
     model, handler = signopt.Model(**SMALL_LADDER), signal.getsignal(signal.SIGINT)
-    basis = signopt.optimize_basis(model, 0.8, cluster="dimer", starts=4, sampler="plain")
+    basis = signopt.optimize_basis(model, 0.8, cluster="dimer", starts=4, sampler="plain", seed=SEED)
     assert basis.clusters[0] == [0, 1]
     assert basis.unitaries[0] @ basis.unitaries[0].conj().T == pytest.approx(np.eye(4))
-    keys = {"basis": basis, "sweeps": np.int64(20_000), "sampler": "plain", "observables": ["bond_correlations"]}
+    keys = {
+        "basis": basis,
+        "sweeps": np.int64(20_000),
+        "sampler": "plain",
+        "seed": SEED,
+        "observables": ["bond_correlations"],
+    }
     stored = signopt.simulate(model, np.linspace(1, 2, 2), out=tmp_path, **keys)
     for results in (signopt.simulate(model, (1, 2), **keys), signopt.load(tmp_path)):
         assert results.temperature.tolist() == [1, 2]
@@ -39,7 +45,7 @@ def test_arbitrary_terms_against_a_matrix_built_by_hand():
     density = states * np.exp(-levels / temperature) @ states.conj().T / np.exp(-levels / temperature).sum()
     for sampler in ("plain", "traced"):
         basis = {"kind": "eigen", "cluster": [[0, 1], [2]]}
-        keys = {"basis": basis, "sampler": sampler, "sweeps": 200_000, "observables": "magnetization"}
+        keys = {"basis": basis, "sampler": sampler, "sweeps": 200_000, "seed": SEED, "observables": "magnetization"}
         (point,) = signopt.simulate(model, temperature, **keys).points
         assert_agrees(point["energy"], np.trace(density @ hamiltonian).real / 3, 0.004)
         assert_agrees(point["magnetization"], np.trace(density @ moment).real / 3, 0.002)
@@ -48,7 +54,7 @@ def test_arbitrary_terms_against_a_matrix_built_by_hand():
 def test_an_unreliable_point_warns_and_is_empty():
     with pytest.warns(UserWarning, match="1 of 1 points are unreliable"):
         results = signopt.simulate(
-            signopt.Model(**SMALL_LADDER), 0.1, basis={"kind": "computational"}, sweeps=2000, sampler="plain"
+            signopt.Model(**SMALL_LADDER), 0.1, basis={"kind": "computational"}, sweeps=2000, seed=SEED, sampler="plain"
         )
     assert not results.reliable[0]
     assert np.isnan(results.energy.mean[0])
@@ -96,3 +102,9 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
         exec("\n".join(re.findall(r"```python\n(.*?)```", shortened, re.DOTALL)), names)
     assert np.isfinite(names["results"].susceptibility.mean).all()
     assert names["counts"].sum() == 1
+
+
+def test_a_script_for_the_first_release_runs_unchanged(tmp_path):
+    line = [sys.executable, ROOT / "tests/api/script_for_0_1.py"]
+    result = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, timeout=240)
+    assert (result.returncode, result.stdout.split()[-1:]) == (0, ["done"]), result.stderr

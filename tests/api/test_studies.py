@@ -3,7 +3,7 @@ import pytest
 
 import signopt
 from signopt.studies import Study
-from tests.helpers import SMALL_LADDER, assert_agrees, diagonalize
+from tests.helpers import SEED, SMALL_LADDER, assert_agrees, diagonalize
 
 MODEL = signopt.Model(**SMALL_LADDER)
 
@@ -16,7 +16,7 @@ def exact_sign(folder, study, parameters):
 
 
 def test_the_studies_agree_with_each_other_and_with_exact_signs(tmp_path):
-    study = Study(MODEL, "dimer", 1, sweeps=10_000, out=tmp_path)
+    study = Study(MODEL, "dimer", 1, sweeps=10_000, seed=SEED, out=tmp_path)
     families, path = study.families(3), study.trajectory(0, 6)
     assert path.cost[-1] == pytest.approx(families.minima.cost[0], abs=1e-4)
     assert path.cost[0] > 2 * path.cost[-1]

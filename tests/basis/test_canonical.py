@@ -5,17 +5,17 @@ import scipy.linalg
 from signopt._basis.canonical import canonical_form
 from signopt._basis.rotation import rotate
 from signopt._model.operators import total_spin
-from tests.helpers import LADDER, POINT_B, STAR, clustered
+from tests.helpers import LADDER, POINT_B, STAR, clustered, generator
 
 
-def disguised(model, generator, blur):
+def disguised(model, chance, blur):
     """The eigenbasis after a global spin rotation, with its states shuffled, rephased and slightly mixed."""
-    axis, rotations = generator.normal(size=3), []
+    axis, rotations = chance.normal(size=3), []
     for kind, columns in zip(model.kinds, model.eigenbases, strict=True):
         size = len(columns)
-        mixing = blur * (generator.normal(size=(size, size)) + 1j * generator.normal(size=(size, size)))
+        mixing = blur * (chance.normal(size=(size, size)) + 1j * chance.normal(size=(size, size)))
         turned = scipy.linalg.expm(1j * np.tensordot(axis, total_spin(kind.spins), 1)) @ columns
-        shuffled = turned[:, generator.permutation(size)] * np.exp(2j * np.pi * generator.random(size))
+        shuffled = turned[:, chance.permutation(size)] * np.exp(2j * np.pi * chance.random(size))
         rotations.append(shuffled @ scipy.linalg.expm(mixing - mixing.conj().T))
     return rotations
 
@@ -24,7 +24,7 @@ def disguised(model, generator, blur):
 @pytest.mark.parametrize(("model", "cluster"), [(STAR, "trimer"), (LADDER, "dimer"), (POINT_B, "dimer")])
 def test_a_disguised_eigenbasis_becomes_sparse_real_and_diagonal_in_spin(model, cluster, seed):
     model = clustered(model, cluster)
-    tidy = canonical_form(model.types, model.kinds, disguised(model, np.random.default_rng(seed), 1e-4))
+    tidy = canonical_form(model.types, model.kinds, disguised(model, generator(seed), 1e-4))
     for found, original in zip(rotate(model, tidy).types, rotate(model, model.eigenbases).types, strict=True):
         assert np.count_nonzero(np.triu(found.matrix, 1)) == np.count_nonzero(np.triu(original.matrix, 1))
         assert not found.matrix.imag.any()
@@ -35,7 +35,7 @@ def test_a_disguised_eigenbasis_becomes_sparse_real_and_diagonal_in_spin(model, 
 
 def test_a_field_forbids_turning_the_spins():
     model = clustered({**LADDER, "field": 0.3}, "dimer")
-    before = disguised(model, np.random.default_rng(1), 0)
+    before = disguised(model, generator(1), 0)
     after = canonical_form(model.types, model.kinds, before)
     for old, new in zip(rotate(model, before).types, rotate(model, after).types, strict=True):
         assert np.sort(np.abs(new.matrix), axis=None) == pytest.approx(np.sort(np.abs(old.matrix), axis=None), abs=1e-9)

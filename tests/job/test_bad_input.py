@@ -9,10 +9,12 @@ from signopt._errors import InputError
 from signopt._job.clusterings import clusterings_for
 from signopt._job.hamiltonian import build_model
 from signopt._job.loading import BUILT_IN_JOB, SECTIONS, check_job, load_job, set_key
+from signopt._samplers.registry import samplers_wanted
 from tests.helpers import command, write_job
 
 
 def check(job):
+    samplers_wanted(job.run.sampler)
     clusterings_for(build_model(job.model), job.basis.cluster)
 
 
@@ -31,7 +33,7 @@ def check(job):
         ("run.sweeps=3;run.chains=4", "3 sweeps cannot be shared among 4 chains"),
         ("run.shift=0", "run.shift: input should be greater than or equal to 0.01"),
         ("run.walltime=23:50", "run.walltime: '23:50' is not a duration"),
-        ("run.sampler=fast", "run.sampler: input should be 'auto', 'plain'"),
+        ("run.sampler=fast", "run.sampler: unknown sampler 'fast'; choose from auto, plain"),
         ("model.lattice=maple_leaf", "did you mean maple-leaf?"),
         ("model.size=[3,3]", "model.size: this lattice takes 1 number(s), not 2"),
         ("model.size=[1]", "a bond joins a spin to itself"),

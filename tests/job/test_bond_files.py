@@ -1,9 +1,9 @@
 import pytest
 
 from signopt._errors import InputError
-from signopt._exact.spectrum import hamiltonian_of
 from signopt._job.hamiltonian import build_model
 from signopt._job.loading import check_model
+from signopt._model.spectrum import hamiltonian_of
 
 BONDS = [[0, 1, 1.5], [1, 2, -0.25], [2, 0, 1.0]]
 

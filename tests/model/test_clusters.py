@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 
 from signopt._basis.haar import haar_unitaries
 from signopt._basis.rotation import rotate
-from signopt._exact.spectrum import hamiltonian_of, sum_of_terms
 from signopt._job.hamiltonian import build_model
 from signopt._job.model_schema import ModelSection
 from signopt._model.clusters import cluster_model
@@ -13,32 +12,33 @@ from signopt._model.eigenbasis import eigenbasis
 from signopt._model.lattices import LATTICES
 from signopt._model.operators import embed, exchange, spin_matrices, total_spin
 from signopt._model.proposals import propose_clusterings
+from signopt._model.spectrum import hamiltonian_of, sum_of_terms
 from signopt._model.spin_model import SpinModel, Term
 from signopt._model.unit_cell import Lattice, Supercell
-from tests.helpers import POINT_B, STAR, clustered
+from tests.helpers import POINT_B, STAR, clustered, generator
 
 
 @st.composite
 def clustered_models(draw):
     """Mixed spins, couplings with no symmetry at all, and clusters that may have no bond."""
     spins = tuple(draw(st.lists(st.sampled_from([0.5, 0.5, 1.0]), min_size=2, max_size=5)))
-    generator = np.random.default_rng(draw(st.integers(0, 99)))
+    chance = generator(draw(st.integers(0, 99)))
     sites = st.lists(st.integers(0, len(spins) - 1), min_size=1, max_size=2, unique=True)
     terms = []
     for chosen in draw(st.lists(sites, min_size=1, max_size=6)):
         size = int(np.prod([2 * spins[site] + 1 for site in chosen]))
-        matrix = generator.normal(size=(size, size)) + 1j * generator.normal(size=(size, size))
+        matrix = chance.normal(size=(size, size)) + 1j * chance.normal(size=(size, size))
         terms.append(Term(tuple(chosen), matrix + matrix.conj().T))
     order = draw(st.permutations(range(len(spins))))
     cuts = sorted(draw(st.sets(st.integers(1, len(spins) - 1))))
-    return SpinModel(spins, tuple(terms)), tuple(tuple(part.tolist()) for part in np.split(order, cuts)), generator
+    return SpinModel(spins, tuple(terms)), tuple(tuple(part.tolist()) for part in np.split(order, cuts)), chance
 
 
 @given(clustered_models())
 def test_bond_matrices_in_any_basis_sum_to_the_hamiltonian(case):
-    model, clusters, generator = case
+    model, clusters, chance = case
     bonded = cluster_model(model, clusters)
-    bonded = rotate(bonded, haar_unitaries(map(len, bonded.eigenbases), generator))
+    bonded = rotate(bonded, haar_unitaries(map(len, bonded.eigenbases), chance))
     terms = [(pair, -bonded.types[number].matrix) for pair, number in zip(bonded.bonds, bonded.type_of, strict=True)]
     levels = np.linalg.eigvalsh(sum_of_terms(bonded.dimensions, terms).toarray())
     assert levels == pytest.approx(np.linalg.eigvalsh(hamiltonian_of(model).toarray()), abs=1e-10)

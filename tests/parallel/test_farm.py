@@ -6,9 +6,10 @@ import time
 import pytest
 
 from signopt._errors import Stopped
-from signopt._parallel.farm import Task, TaskQueue, lead, pulse
+from signopt._parallel.farm import TaskQueue, lead
 from signopt._parallel.ranks import world
 from signopt._parallel.stopping import StopWatch
+from signopt._tasks import Task, pulse
 
 pytestmark = pytest.mark.mpi(min_size=3)
 

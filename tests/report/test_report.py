@@ -2,16 +2,22 @@ import csv
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 import signopt
 from signopt._errors import InputError
+from signopt._estimate import Estimate
+from signopt._frame.screen import Screen
+from signopt._points import Point
 from signopt._report.command import report
 from signopt._report.curves import curve_pictures, curves_of
 from signopt._report.maps import best_of
 from signopt._report.sources import Source
-from signopt._run.screen import Screen
+from signopt._report.style import COLOURS
 from tests.helpers import (
     DIMER_EIGEN,
     ROOT,
@@ -30,6 +36,28 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and "report" not in path.parts}
 
 
+def coloured_pixels(path):
+    """Axes and labels are grey, so these are data."""
+    return (np.ptp(imread(path)[..., :3], axis=2) > 0.2).sum()
+
+
+def test_a_picture_shows_each_mean_and_error_at_its_place(tmp_path):
+    points = sample(tmp_path, SMALL_LADDER, DIMER_EIGEN, temperatures=[2, 1, 0.7], sweeps=20_000, sampler="plain")
+    pictures = dict(curve_pictures(curves_of([Source.read(tmp_path, print)])))
+    assert list(pictures) == ["sign", "energy", "specific_heat"]
+    for name, figure in pictures.items():
+        canvas, (axes,) = FigureCanvasAgg(figure), figure.axes
+        canvas.draw()
+        image = np.asarray(canvas.buffer_rgba())[::-1, :, :3] / 255
+        assert name.replace("_", " ") in axes.get_ylabel()
+        bars = [bar.tolist() for container in axes.containers for bar in container.lines[2][0].get_segments()]
+        for point in points:
+            temperature, mean, error = point["temperature"], point[name]["mean"], point[name]["error"]
+            assert [[temperature, mean - error], [temperature, mean + error]] in bars
+            column, row = axes.transData.transform((temperature, mean)).astype(int)
+            assert image[row - 2 : row + 3, column].mean(axis=0) == pytest.approx(to_rgb(COLOURS[0]), abs=0.15)
+
+
 def test_a_report_overlays_methods_marks_unreliable_points_and_changes_nothing(tmp_path):
     folders = [tmp_path / name for name in ("=1+$a_$", "exact", "nlce")]
     run = {"temperatures": [1, 0.1], "observables": ["bond_correlations"]}
@@ -39,7 +67,7 @@ def test_a_report_overlays_methods_marks_unreliable_points_and_changes_nothing(t
     before, result = contents(tmp_path), command("report", *folders)
     assert (result.returncode, contents(tmp_path)) == (0, before), result.stderr
     assert "finished" in result.stdout
-    names = {path.stem for path in (folders[0] / "report").glob("*.png") if imread(path).std() > 0}
+    names = {path.stem for path in (folders[0] / "report").glob("*.png") if coloured_pixels(path) > 50}
     assert names >= {"lattice", "sign", "energy", "specific_heat", "bond_correlations"}
 
     with (folders[0] / "report/results.csv").open(newline="") as file:
@@ -82,9 +110,8 @@ def test_scans_are_drawn_along_their_axes(tmp_path, scan, names):
 @pytest.mark.parametrize(("sign", "best"), [(0.52, "eigen dimer"), (0.6, "optimized dimer")])
 def test_a_search_must_clearly_beat_a_known_basis(sign, best):
     signs = {"optimized dimer": sign, "computational site": 0.49, "eigen dimer": 0.5}
-    assert (
-        best_of([{"basis": name, "sign": {"mean": own, "error": 0.01}} for name, own in signs.items()])["basis"] == best
-    )
+    rivals = [Point(1, {}, name, "plain", {("sign",): Estimate(mean, 0.01)}) for name, mean in signs.items()]
+    assert best_of(rivals).basis == best
 
 
 def test_a_folder_without_results_is_refused(tmp_path):
@@ -98,4 +125,4 @@ def test_a_folder_without_results_is_refused(tmp_path):
 def test_the_papers_figures_in_a_tiny_size(tmp_path):
     line = [sys.executable, ROOT / "scripts/figures.py", "--size", "tiny", "--out", tmp_path]
     subprocess.run(line, check=True, stdout=subprocess.DEVNULL, timeout=400)
-    assert sum(imread(path).std() > 0 for path in (tmp_path / "figures").glob("*.png")) == 14
+    assert sum(coloured_pixels(path) > 50 for path in (tmp_path / "figures").glob("*.png")) == 14

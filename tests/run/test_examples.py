@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import h5py
 import pytest
 
 from tests.helpers import ROOT, command, points_in, write_job
@@ -59,3 +60,17 @@ def test_templates(tmp_path, scheduler, template, sweeps, status, resubmits):
     )
     assert (result.returncode, (tmp_path / "again").exists()) == (status, resubmits), result.stderr
     assert (tmp_path / "out" / ("my job" if template == "array" else "") / "summary.json").exists()
+
+
+def test_the_operators_of_a_large_shift_are_counted(tmp_path):
+    job = write_job(tmp_path / "job.toml", sweeps=200, thermalization=100, shift=50)
+    table = command("run", job, "--dry-run", cwd=tmp_path).stdout.splitlines()
+    (predicted,) = (float(line.split()[4]) for line in table if line.split()[:1] == ["dimer"])
+    assert command("run", job, "--out", tmp_path / "out").returncode == 0
+    with h5py.File(tmp_path / "out/results.h5") as file:
+        sums = dict(zip(file["bins/0"].attrs["columns"].split(), file["bins/0/sums"][()].sum(axis=0), strict=True))
+    assert predicted == pytest.approx(sums["operators"] / sums["sweeps"], rel=0.4)
+
+    cold = [job, "--dry-run", "--set", "run.temperatures=[1e-6]"]
+    assert "run.shift: at T = 1e-06" in command("run", *cold, cwd=tmp_path).stderr
+    assert command("run", *cold, "--set", "run.shift=0.1", cwd=tmp_path).returncode == 0

@@ -1,13 +1,16 @@
 import json
 import random
 import re
+import shutil
 
 import h5py
 import pytest
 
+import signopt
 from scripts.kill_test import run_with_kills
 from signopt._errors import InputError
-from tests.helpers import DIMER_EIGEN, SMALL_LADDER, command, diagonalize, optimize, points_in, sample, write_job
+from signopt._storage.documents import read_document
+from tests.helpers import DIMER_EIGEN, SEED, SMALL_LADDER, command, diagonalize, optimize, points_in, sample, write_job
 
 RUN = {"temperatures": [0.5], "sweeps": 4000, "chains": 2, "thermalization": 500, "sampler": "plain"}
 
@@ -20,9 +23,10 @@ def test_results_are_identical_on_any_number_of_ranks_and_after_kills(tmp_path):
     for ranks in (1, 2, 3, 8):
         assert command("run", job, "--out", tmp_path / str(ranks), ranks=ranks).returncode == 0
         assert points_in(tmp_path / str(ranks)) == points_in(tmp_path / "1")
-    assert [point["sampler"] == "plain" for point in points_in(tmp_path / "1")] == [True, False]
+    warm, cold = points_in(tmp_path / "1")  # which sampler wins the cold point's race is for chance to say
+    assert (warm["sweeps"], cold["sweeps"], warm["energy"]["mean"] > cold["energy"]["mean"]) == (150_000, 150_000, True)
 
-    moments = run_with_kills(job, tmp_path / "killed", 6, random.Random(1), longest_life=0.5)
+    moments = run_with_kills(job, tmp_path / "killed", 6, random.Random(SEED), longest_life=0.5)
     assert {"search", "sampling"} <= {moment.split(",")[0] for moment in moments}
     assert points_in(tmp_path / "killed") == points_in(tmp_path / "1")
 
@@ -51,7 +55,7 @@ def test_no_work_is_dropped_when_a_job_changes_its_chains_or_asks_for_less(tmp_p
         ({"size": [6]}, {}, {}, "model.size"),
         ({"field": 0.1}, {}, {}, "model.field"),
         ({}, {"kind": "computational"}, {}, "basis.kind"),
-        ({}, {}, {"seed": 2}, "run.seed"),
+        ({}, {}, {"seed": SEED + 1}, "run.seed"),
         ({}, {}, {"shift": 0.3}, "run.shift"),
     ],
 )
@@ -81,7 +85,10 @@ def test_the_output_has_its_documented_shape(tmp_path):
     sample(tmp_path, SMALL_LADDER, DIMER_EIGEN, **RUN | {"temperatures": [1, 0.05]})
     summary = json.loads((tmp_path / "summary.json").read_text(), parse_constant=pytest.fail)
     warm, cold = summary.pop("points")
-    assert summary == {"format": 1, "spins": 8}
+    model = summary.pop("model")
+    assert summary == {"format": 2, "version": signopt.__version__, "seed": SEED, "spins": 8}
+    assert model.items() > {**SMALL_LADDER, "couplings": {"J1": 1, "J2": 1}, "spin": 0.5, "field": 0}.items()
+    assert len(signopt.Model(**model).spins) == 8
     assert list(warm)[:9] == [
         "temperature",
         "couplings",
@@ -98,3 +105,34 @@ def test_the_output_has_its_documented_shape(tmp_path):
     with h5py.File(tmp_path / "results.h5") as file:
         assert file["energy/mean"][0] == warm["energy"]["mean"]
         assert file["bins/0/sums"][:, 0].sum() == 4000
+
+
+@pytest.mark.parametrize(
+    ("model", "run", "copied", "message"),
+    [
+        ({"couplings": {"J2": 0.9}}, {}, "chain0001.h5", "chain0001.h5 belongs to another Hamiltonian"),
+        ({"field": 1e-6}, {}, "plan.h5", "plan.h5 belongs to another Hamiltonian"),
+        ({}, {"temperatures": [0.7]}, "chain0000.h5", "chain0000.h5 belongs to T = 0.7, not 0.5"),
+        ({}, {"seed": SEED + 1}, "chain0000.h5", "chain0000.h5 belongs to another chain, seed"),
+        ({}, {"observables": ["susceptibility"]}, "chain0000.h5", "chain0000.h5 belongs to .* observables"),
+    ],
+)
+def test_a_checkpoint_from_another_job_is_refused_by_name(tmp_path, model, run, copied, message):
+    sample(tmp_path / "own", SMALL_LADDER, DIMER_EIGEN, **RUN)
+    sample(tmp_path / "other", SMALL_LADDER | model, DIMER_EIGEN, **RUN | run)
+    shutil.copy(*(tmp_path / "other").glob(f"points/*/{copied}"), tmp_path / "own/points/T0.5")
+    with pytest.raises(InputError, match=message):
+        sample(tmp_path / "own", SMALL_LADDER, DIMER_EIGEN, **RUN)
+
+
+@pytest.mark.parametrize(("thermalization", "dropped"), [(1300, 800), (1301, 808), (9000, 2000)])
+def test_more_thermalization_drops_the_early_bins(tmp_path, thermalization, dropped):
+    """Each chain has 500 sweeps of thermalization, and then 250 bins of 8."""
+    sample(tmp_path, SMALL_LADDER, DIMER_EIGEN, **RUN)
+    before = read_document(tmp_path / "points/T0.5/chain0000.h5", "chain")
+    (point,) = sample(tmp_path, SMALL_LADDER, DIMER_EIGEN, **RUN | {"thermalization": thermalization})
+    after = read_document(tmp_path / "points/T0.5/chain0000.h5", "chain")
+    assert (point["sweeps"], after["thermalized"]) == (4000, max(thermalization, 500 + dropped))
+    assert after["early_bins"].tolist() == before["bins"][: dropped // 8].tolist()
+    assert after["bins"][: 250 - dropped // 8].tolist() == before["bins"][dropped // 8 :].tolist()
+    assert sample(tmp_path, SMALL_LADDER, DIMER_EIGEN, **RUN | {"thermalization": thermalization}) == [point]

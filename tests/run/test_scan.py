@@ -6,8 +6,8 @@ import signopt
 from signopt._errors import InputError
 from signopt._job.loading import check_job
 from signopt._job.scan import variants_of
-from signopt._search import search
-from tests.helpers import DIMER_EIGEN, SMALL_LADDER, command, points_in, sample, toml_of, write_job
+from signopt._samplers.sse.search import candidates
+from tests.helpers import DIMER_EIGEN, SEED, SMALL_LADDER, command, points_in, sample, toml_of, write_job
 
 SCAN = {
     "J2": {"start": 0.5, "stop": 1, "count": 2},
@@ -38,9 +38,15 @@ def test_a_scan_gives_the_results_of_its_jobs_and_grows_without_repeating_them(t
 
 @pytest.mark.filterwarnings("ignore:.*unreliable")
 def test_a_search_starts_from_its_neighbours_basis(tmp_path, monkeypatch):
-    hints, best_minima = [], search.best_minima
-    monkeypatch.setattr(search, "best_minima", lambda *given: hints.append(len(given[2])) or best_minima(*given))
-    keys = {"basis": {"cluster": "dimer", "starts": 1}, "sampler": "plain", "sweeps": 100, "out": tmp_path}
+    hints, best_minima = [], candidates.best_minima
+    monkeypatch.setattr(candidates, "best_minima", lambda *given: hints.append(len(given[2])) or best_minima(*given))
+    keys = {
+        "basis": {"cluster": "dimer", "starts": 1},
+        "sampler": "plain",
+        "sweeps": 100,
+        "out": tmp_path,
+        "seed": SEED,
+    }
     signopt.simulate(signopt.Model(**SMALL_LADDER), 1, scan={"J2": [0.9, 1], "size": [4]}, **keys)
     assert hints == [0, 1]
     assert json.loads((tmp_path / "summary.json").read_text())["spins"] == 8

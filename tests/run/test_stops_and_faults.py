@@ -52,12 +52,17 @@ def assert_stopped(process, reason):
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT], ids=lambda number: number.name)
-def test_a_signal_saves_the_work(endless, running, number):
-    process = running()
-    before = sweeps_in(endless)
+def test_a_signal_saves_the_work(endless, number):
+    """No checkpoint is due for ten minutes, so whatever is stored, the signal has saved."""
+    process = start("run", *endless)
+    wait_for((endless[2] / "points/T0.5/plan.previous.h5").exists)
+    rank = psutil.Process(process.pid)
+    planned = rank.cpu_times().user
+    wait_for(lambda: rank.cpu_times().user > planned + 0.5)
+    assert not list(endless[2].rglob("chain*"))
     process.send_signal(number)
     assert_stopped(process, number.name)
-    assert sweeps_in(endless) >= before > 0
+    assert sweeps_in(endless) > 0
 
 
 def test_a_signal_to_any_rank_stops_all(running):
@@ -117,7 +122,7 @@ def test_a_live_job_holds_its_folder_and_a_killed_one_does_not(endless, running)
     "sabotage",
     [
         "import signopt._cli.launch as launch; launch.lead = None",
-        "import signopt._run.turns as turns; turns.Chain = None",
+        "import signopt._montecarlo.turns as turns; turns.Chain = None",
     ],
     ids=["in start-up", "in a task"],
 )

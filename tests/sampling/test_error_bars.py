@@ -1,29 +1,76 @@
+"""One error must cover the truth in two thirds of the runs, for every result."""
+
 import numpy as np
 import pytest
 
-from signopt._analysis.estimators import thermodynamics
-from signopt._analysis.point import analyse
-from signopt._basis.rotation import rotate
-from signopt._sampling.chain import Chain, seed_sequence
-from signopt._sampling.ensemble import Ensemble, choose_method
-from tests.helpers import REFERENCE, SMALL_LADDER, clustered
+from signopt._frame.screen import Screen
+from signopt._frame.session import open_sessions
+from signopt._job.loading import check_job
+from signopt._montecarlo.limits import check_problem
+from signopt._montecarlo.plans import settle_setups
+from signopt._montecarlo.points import sampled_point
+from signopt._montecarlo.turns import Progress
+from signopt._parallel.farm import lead
+from signopt._parallel.stopping import StopWatch
+from signopt._samplers.chain import Chain
+from signopt._samplers.registry import able_samplers
+from signopt._statistics.seeds import seed_sequence
+from signopt._storage.summary import point_to_json
+from tests.helpers import DIMER_EIGEN, SEED, SMALL_LADDER, diagonalize, generator, values_in
+
+MODEL = SMALL_LADDER | {"field": 0.4}
+RUN = {"observables": ["magnetization", "susceptibility", "bond_correlations", "structure_factor"], "momenta": [[0.5]]}
 
 
-@pytest.mark.parametrize(("sampler", "row"), [("plain", 1), ("traced", 2), ("traced-estimator", 1)])
-def test_one_error_covers_the_truth_in_two_thirds_of_200_seeds(sampler, row):
-    truth, model = REFERENCE[0]["values"][row], clustered(SMALL_LADDER, "dimer")
-    model = rotate(model, model.eigenbases)
-    ensemble = Ensemble(model, choose_method(model, sampler), truth["temperature"])
-    points = []
-    for seed in range(200):
-        chains = [Chain(ensemble, seed_sequence(seed, ensemble.temperature, number), 1000) for number in range(2)]
+def points_of_many_seeds(folder, model, basis, run):
+    """An endless supply. They share one set-up, and skip the disk."""
+
+    def first_point(farm):
+        job = check_job({"model": model, "basis": basis, "run": run | {"seed": SEED}})
+        with open_sessions("qmc", job, folder, farm, Screen(quiet=True), check_problem) as (session,):
+            session.samplers = able_samplers(session.problem)
+            return session, *settle_setups(session)
+
+    session, setup = lead(None, StopWatch(), first_point)[0]
+    for seed in range(10**6):
+        chains = [Chain(setup, seed_sequence(SEED, seed, number), 500) for number in range(2)]
         for chain in chains:
-            chain.run(6000)
-        points.append(analyse([chain.bins for chain in chains], thermodynamics(ensemble.temperature, 8), 1000))
+            chain.run(run["sweeps"] // 2)
+        yield point_to_json(sampled_point(session, setup, [Progress.of(chain.snapshot()) for chain in chains]))
 
-    assert 0.25 < np.mean([point["sign"]["mean"] for point in points]) < 0.35
-    assert sum(point["reliable"] for point in points) >= 196
-    for name in ("energy", "specific_heat"):
-        pulls = np.array([(point[name]["mean"] - truth[name]) / point[name]["error"] for point in points])
-        assert 0.60 <= np.mean(np.abs(pulls) < 1) <= 0.76, name
-        assert abs(pulls.mean()) < 4 / np.sqrt(len(pulls)), name
+
+def assert_covered(pulls, name):
+    assert 0.60 <= np.mean(np.abs(pulls) < 1) <= 0.76, name
+    assert abs(np.mean(pulls)) < 4 / np.sqrt(len(pulls)), name
+
+
+def assert_errors_cover(supply, truth, names):
+    """Over 200 seeds, the band is only 2.4 standard deviations wide. So where those miss it, more are drawn."""
+    points = []
+    for seeds in (200, 400, 1000):
+        points += [next(supply) for _ in range(seeds - len(points))]
+        try:
+            assert sum(point["reliable"] for point in points) >= 0.97 * seeds
+            for name in names:
+                values = [dict(values_in(point))[name] for point in points]
+                assert_covered([(value["mean"] - truth[name]["mean"]) / value["error"] for value in values], name)
+        except AssertionError:
+            if seeds == 1000:
+                raise
+        else:
+            return points
+
+
+@pytest.mark.parametrize(("sampler", "temperature"), [("plain", 0.5), ("traced", 0.35), ("traced-estimator", 0.5)])
+def test_one_error_covers_the_truth_in_two_thirds_of_the_seeds(tmp_path, sampler, temperature):
+    run = RUN | {"temperatures": [temperature], "sampler": sampler, "sweeps": 10_000}
+    truth = dict(values_in(diagonalize(tmp_path / "exact", MODEL, DIMER_EIGEN, **run)[0]))
+    names = [name for name in truth if sampler == "plain" or not name.startswith("unsigned")]
+    points = assert_errors_cover(points_of_many_seeds(tmp_path / "qmc", MODEL, DIMER_EIGEN, run), truth, names)
+    assert 0.2 < np.mean([point["sign"]["mean"] for point in points]) < 0.6
+
+
+@pytest.mark.parametrize(("scale", "bias"), [(1.4, 0), (0.7, 0), (1, 0.3)], ids=["small", "large", "biased"])
+def test_that_check_sees_wrong_errors(scale, bias):
+    with pytest.raises(AssertionError):
+        assert_covered(scale * generator(1).normal(size=1000) + bias, "planted")

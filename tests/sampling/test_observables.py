@@ -4,7 +4,16 @@ import pytest
 
 from signopt._basis.canonical import has_diagonal_spin_z
 from signopt._errors import InputError
-from tests.helpers import DIMER_EIGEN, LADDER, SMALL_LADDER, assert_agrees, diagonalize, optimize, sample
+from tests.helpers import (
+    DIMER_EIGEN,
+    LADDER,
+    SMALL_LADDER,
+    assert_sampled,
+    diagonalize,
+    optimize,
+    sample,
+    values_in,
+)
 
 ALL = ["magnetization", "susceptibility", "bond_correlations", "structure_factor"]
 CASES = {
@@ -16,11 +25,9 @@ TEMPERATURES = [0.4, 0.5, 0.6, 0.8, 1, 1.2, 1.5, 2]
 LARGEST_ERROR = 0.015
 
 
-def values_in(point):
-    for name in ["energy", "magnetization", "susceptibility"]:
-        yield name, point[name]
-    for group in ["bond_correlations", "unsigned_bond_correlations", "structure_factor"]:
-        yield from ((f"{group} {name}", value) for name, value in point[group].items())
+def expected_from(truth, largest_error):
+    """The specific heat has tests of its own."""
+    return {name: (value["mean"], largest_error) for name, value in values_in(truth) if name != "specific_heat"}
 
 
 @pytest.mark.parametrize("kind", ["computational", "eigen", "optimized"])
@@ -34,17 +41,11 @@ def test_against_exact_diagonalization(tmp_path, case, kind):
     points = diagonalize(tmp_path / "exact", model, stored, temperatures=TEMPERATURES, observables=ALL)
     truth = next(point for point in points if point["sign"]["mean"] > 0.35)
     assert truth["sign"]["mean"] < 0.7
-    run, exact = {"temperatures": [truth["temperature"]], "observables": ALL}, dict(values_in(truth))
+    run = {"temperatures": [truth["temperature"]], "observables": ALL, "sweeps": 60_000}
     for sampler in ["plain", "traced", "traced-estimator"][: 2 + (kind == "eigen")]:
-        for sweeps in (60_000, 180_000, 540_000):  # the exact values have no say in when this ends
-            (point,) = sample(tmp_path / sampler, model, stored, sampler=sampler, sweeps=sweeps, **run)
-            if all(value["error"] <= LARGEST_ERROR for _, value in values_in(point)):
-                break
-        assert point["reliable"], point["warnings"]
-        if sampler != "traced":
-            assert_agrees(point["sign"], truth["sign"]["mean"], 0.01)
-        for name, value in values_in(point):
-            assert_agrees(value | {"name": name, "sampler": sampler}, exact[name]["mean"], LARGEST_ERROR)
+        sign = {} if sampler == "traced" else {"sign": (truth["sign"]["mean"], 0.01)}
+        expected = expected_from(truth, LARGEST_ERROR) | sign
+        assert_sampled(tmp_path / sampler, model, stored, expected, sampler=sampler, **run)
 
 
 def test_a_job_that_wants_the_susceptibility_gets_a_basis_with_diagonal_spin_z(tmp_path):
@@ -59,9 +60,7 @@ def test_an_element_that_the_hamiltonian_cancels_is_measured(tmp_path):
     model = {"lattice": "ladder", "size": [4], "couplings": {"Jx": 1}, "anisotropy": 0.5}
     run = {"temperatures": [0.7], "observables": ALL}
     (truth,) = diagonalize(tmp_path / "exact", model, DIMER_EIGEN, **run)
-    (point,) = sample(tmp_path / "qmc", model, DIMER_EIGEN, sweeps=100_000, **run)
-    for (_, value), (_, exact) in zip(values_in(point), values_in(truth), strict=True):
-        assert_agrees(value, exact["mean"], 0.005)
+    assert_sampled(tmp_path / "qmc", model, DIMER_EIGEN, expected_from(truth, 0.005), sweeps=100_000, **run)
 
 
 def test_the_susceptibility_is_the_slope_of_the_magnetization(tmp_path):
@@ -91,6 +90,4 @@ def test_what_cannot_be_measured_is_refused_before_the_run(tmp_path, model, run,
 def test_observables_with_deterministic_loops(tmp_path):
     model, basis, run = {"lattice": "chain", "size": [8]}, {"kind": "computational"}, {"temperatures": [0.4]}
     (truth,) = diagonalize(tmp_path / "exact", model, basis, observables=ALL, **run)
-    (point,) = sample(tmp_path / "qmc", model, basis, sweeps=100_000, observables=ALL, **run)
-    for (_, value), (_, exact) in zip(values_in(point), values_in(truth), strict=True):
-        assert_agrees(value, exact["mean"], 0.004)
+    assert_sampled(tmp_path / "qmc", model, basis, expected_from(truth, 0.004), sweeps=100_000, observables=ALL, **run)

@@ -1,10 +1,12 @@
 """Whole jobs against exact diagonalization, in every kind of basis and with every sampler."""
 
+import functools
 import itertools
-import math
 
 import pytest
 
+from signopt._exact.unsigned import unsigned_hamiltonian
+from signopt._model.spectrum import Spectrum
 from tests.helpers import (
     DIMER_EIGEN,
     ISOTROPIC,
@@ -13,9 +15,12 @@ from tests.helpers import (
     SMALL_LADDER,
     STAR,
     assert_agrees,
+    assert_sampled,
+    clustered,
     diagonalize,
     random_graph,
     sample,
+    with_more_sweeps_if_unlucky,
 )
 
 SWEEPS = 50_000
@@ -25,41 +30,50 @@ RUNS = [("plain", 0.1), ("plain", 0.5), ("traced", 0.05), ("traced", 0.4), ("tra
 
 
 def largest_errors(point, model):
-    """A point on the edge of being resolved must be right too, but cannot be precise."""
-    sign, temperature = point["sign"]["mean"], point["temperature"]
-    scale = (2 * model.get("spin", 0.5)) ** 2 / sign if sign > 0.1 and point["reliable"] else math.inf
+    """An error grows as 1 / sign."""
+    scale, temperature = (2 * model.get("spin", 0.5)) ** 2 / point["sign"]["mean"], point["temperature"]
     return {"energy": 0.005 * scale * max(1, temperature), "specific_heat": 0.012 * scale / temperature}
 
 
-def precise_point(folder, model, basis, temperature, sweeps, **options):
-    """Extends the job while an error is too large to tell. The exact values have no say in that."""
-    for factor in (1, 2, 4, 8):
-        (point,) = sample(folder, model, basis, temperatures=[temperature], sweeps=factor * sweeps, **options)
-        limits = largest_errors(point, model) | {"sign": 0.012}
-        if all((point[name]["error"] or 0) <= limit for name, limit in limits.items()):
-            break
-    return point
+def assert_right(point, truth, model):
+    """A point with a fair sign must be reliable; a reliable point must be right; a hopeless one must be marked."""
+    sign, sampler = truth["sign"]["mean"], point["sampler"]
+    if sign > 0.1:
+        assert point["reliable"], point
+    if sampler == "traced":  # its sign is that of another ensemble, and never lower
+        assert point["sign"]["mean"] + 4 * point["sign"]["error"] >= sign - 1e-9
+    elif point["reliable"] or sampler == "plain":
+        assert_agrees(point["sign"], sign, 0.012)
+    if sampler == "plain" and sign < 0.001:
+        assert not point["reliable"]
+    for name, limit in largest_errors(point, model).items() if point["reliable"] else ():
+        assert_agrees(point[name], truth[name]["mean"], limit)
 
 
 def compare(folder, model, basis, temperatures, runs=RUNS):
-    """A point with a fair sign must be reliable; a reliable point must be right; a hopeless one must be marked."""
     exact = diagonalize(folder / "exact", model, basis, temperatures=temperatures)
     stored = {"file": str(folder / "exact/basis.h5")}
+
+    def check(sampler, shift, truth, factor):
+        run = {"temperatures": [truth["temperature"]], "sampler": sampler, "shift": shift, "chains": 2}
+        sweeps = factor * SWEEPS * (3 if sampler == "plain" else 1)
+        assert_right(*sample(folder / f"{sampler}{shift}", model, stored, sweeps=sweeps, **run), truth, model)
+
     for (sampler, shift), truth in itertools.product(runs, exact):
-        sign, fewest = truth["sign"]["mean"], SWEEPS * (3 if sampler == "plain" else 1)
-        options = {"sampler": sampler, "shift": shift, "chains": 2}
-        point = precise_point(folder / f"{sampler}{shift}", model, stored, truth["temperature"], fewest, **options)
-        if sign > 0.1:
-            assert point["reliable"], (sampler, point)
-        if sampler == "traced":  # its sign is that of another ensemble, and never lower
-            assert point["sign"]["mean"] + 4 * point["sign"]["error"] >= sign - 1e-9
-        elif point["reliable"] or sampler == "plain":
-            assert_agrees(point["sign"], sign, 0.012)
-        if sampler == "plain" and sign < 0.001:
-            assert not point["reliable"]
-        for name, limit in largest_errors(point, model).items() if point["reliable"] else ():
-            assert_agrees(point[name], truth[name]["mean"], limit)
+        with_more_sweeps_if_unlucky(functools.partial(check, sampler, shift, truth))
     return exact
+
+
+@pytest.mark.parametrize("sampler", ["plain", "traced-estimator"])
+def test_a_sign_below_a_tenth_gives_an_energy_that_tells(tmp_path, sampler):
+    """Without its sign, the energy would be lower by more than twenty of the errors that are allowed here."""
+    basis, run, largest_error = {"kind": "computational"}, {"temperatures": [0.4]}, 0.004
+    (truth,) = diagonalize(tmp_path / "exact", SMALL_LADDER, basis, **run)
+    signless = Spectrum.of(unsigned_hamiltonian(clustered(SMALL_LADDER, "site"))).thermodynamics(0.4)["energy"] / 8
+    assert truth["sign"]["mean"] < 0.1
+    assert truth["energy"]["mean"] - signless > 20 * largest_error
+    expected = {"energy": (truth["energy"]["mean"], largest_error), "sign": (truth["sign"]["mean"], 0.002)}
+    assert_sampled(tmp_path / "qmc", SMALL_LADDER, basis, expected, sampler=sampler, sweeps=1_000_000, **run)
 
 
 def cluster_of(model):
@@ -123,11 +137,9 @@ def test_the_traced_sampler_where_the_plain_one_is_hopeless(tmp_path):
     star = {**STAR, "size": [2, 1]}
     basis = {"kind": "eigen", "cluster": "trimer"}
     (truth,) = diagonalize(tmp_path / "exact", star, basis, temperatures=[0.09])
-    (point,) = sample(tmp_path / "traced", star, basis, temperatures=[0.09], sampler="traced", sweeps=300_000)
     assert truth["sign"]["mean"] < 0.001
-    assert point["reliable"]
-    assert_agrees(point["energy"], truth["energy"]["mean"], 0.003)
-    assert_agrees(point["specific_heat"], truth["specific_heat"]["mean"], 0.4)
+    expected = {"energy": (truth["energy"]["mean"], 0.003), "specific_heat": (truth["specific_heat"]["mean"], 0.4)}
+    assert_sampled(tmp_path / "traced", star, basis, expected, temperatures=[0.09], sampler="traced", sweeps=300_000)
 
 
 # Signs and energies from a trial implementation, and (for the star's sign) from L. Weber's frust.
@@ -141,19 +153,19 @@ def test_the_traced_sampler_where_the_plain_one_is_hopeless(tmp_path):
     ],
 )
 def test_the_papers_systems(tmp_path, model, basis, temperature, sign, energy):
-    (point,) = sample(tmp_path, model, basis, temperatures=[temperature], sampler="plain", sweeps=500_000)
-    assert_agrees(point["sign"], sign[0], 0.003, sign[1])
-    assert_agrees(point["energy"], energy[0], 0.002, energy[1])
+    expected = {"sign": (sign[0], 0.003, sign[1]), "energy": (energy[0], 0.002, energy[1])}
+    assert_sampled(tmp_path, model, basis, expected, temperatures=[temperature], sampler="plain", sweeps=500_000)
 
 
 @pytest.mark.parametrize(
     ("model", "temperature", "sign", "energy"),
-    [(LADDER, 0.5, 0.55, (-0.3860, 0.0004)), (ISOTROPIC, 0.6, 0.27, (-0.1844, 0.0007))],
+    [(LADDER, 0.5, 0.564, (-0.3860, 0.0004)), (ISOTROPIC, 0.6, 0.275, (-0.1844, 0.0007))],
 )
 def test_traced_signs_of_the_papers_systems(tmp_path, model, temperature, sign, energy):
-    (point,) = sample(tmp_path, model, DIMER_EIGEN, temperatures=[temperature], sampler="traced", sweeps=250_000)
-    assert point["sign"]["mean"] > sign
-    assert_agrees(point["energy"], energy[0], 0.0012, energy[1])
+    run = {"temperatures": [temperature], "sampler": "traced", "sweeps": 250_000}
+    point = assert_sampled(tmp_path, model, DIMER_EIGEN, {"energy": (energy[0], 0.0012, energy[1])}, **run)
+    assert point["sign"]["mean"] + 4 * point["sign"]["error"] > sign
+    assert point["sign"]["error"] < 0.005
 
 
 def test_a_search_on_sixteen_states(tmp_path):

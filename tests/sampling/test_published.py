@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.helpers import DIMER_EIGEN, assert_agrees, sample
+from tests.helpers import DIMER_EIGEN, assert_sampled
 
 SITE = {"kind": "computational"}
 KAGOME_CELL = {
@@ -55,9 +55,9 @@ def test_published_values(tmp_path, case):
         "sampler": "plain",
         "observables": ["susceptibility"][: len(values) - 1],
     }
-    (point,) = sample(tmp_path, model, basis, temperatures=[temperature], **run)
-    assert point["reliable"], point["warnings"]
-    for name, (mean, error), largest in zip(
-        ["energy", "specific_heat", "susceptibility"], values, largest_errors, strict=False
-    ):
-        assert_agrees(point[name], mean, largest, error)
+    names = ["energy", "specific_heat", "susceptibility"]
+    expected = {
+        name: (mean, largest, error)
+        for name, (mean, error), largest in zip(names, values, largest_errors, strict=False)
+    }
+    assert_sampled(tmp_path, model, basis, expected, temperatures=[temperature], **run)

@@ -3,11 +3,11 @@ import pytest
 import torch
 
 from signopt._basis.haar import haar_unitaries
-from signopt._search.charts import cayley, givens, haar_parameters, paper_chart
-from signopt._search.costs import cost_names
-from signopt._search.families import Minimum, dimensions_of
-from signopt._search.objective import Objective
-from tests.helpers import POINT_B, STAR, clustered, random_graph
+from signopt._samplers.sse.search.charts import cayley, givens, haar_parameters, paper_chart
+from signopt._samplers.sse.search.costs import cost_names
+from signopt._samplers.sse.search.families import Minimum, dimensions_of
+from signopt._samplers.sse.search.objective import Objective
+from tests.helpers import POINT_B, STAR, clustered, generator, random_graph
 
 MODELS = [(STAR, "trimer"), (POINT_B, "dimer"), (random_graph(1, 6), [[0, 1, 2], [3, 4], [5]])]
 
@@ -15,8 +15,8 @@ MODELS = [(STAR, "trimer"), (POINT_B, "dimer"), (random_graph(1, 6), [[0, 1, 2],
 @pytest.mark.parametrize("cost", cost_names())
 @pytest.mark.parametrize(("model", "cluster"), MODELS, ids=["star", "one rotation", "mixed sizes"])
 def test_the_fused_kernel_agrees_with_autograd(model, cluster, cost):
-    model, generator = clustered(model, cluster), np.random.default_rng(1)
-    starts = [haar_unitaries(dimensions_of(model), generator) for _ in range(3)]
+    model, chance = clustered(model, cluster), generator(1)
+    starts = [haar_unitaries(dimensions_of(model), chance) for _ in range(3)]
     results = []
     for fused in (True, False):
         unitaries = [torch.tensor(np.array(batch), requires_grad=True) for batch in zip(*starts, strict=True)]
@@ -29,7 +29,7 @@ def test_the_fused_kernel_agrees_with_autograd(model, cluster, cost):
 
 
 def test_givens_rotations_follow_the_papers_appendix():
-    parameters = np.random.default_rng(1).uniform(-3, 3, 16)
+    parameters = generator(1).uniform(-3, 3, 16)
     expected = np.diag(np.exp(1j * parameters[12:]))
     for pair, theta, phi in zip(
         [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3)], parameters[:6], parameters[6:12], strict=True
@@ -43,10 +43,8 @@ def test_givens_rotations_follow_the_papers_appendix():
 
 @pytest.mark.parametrize("dimension", [2, 4, 8])
 def test_the_papers_starts_have_the_moments_of_the_haar_measure(dimension):
-    generator = np.random.default_rng(1)
-    unitaries = paper_chart(
-        torch.tensor(np.array([haar_parameters(dimension, generator) for _ in range(4000)]))
-    ).numpy()
+    chance = generator(1)
+    unitaries = paper_chart(torch.tensor(np.array([haar_parameters(dimension, chance) for _ in range(4000)]))).numpy()
     moments = [
         (np.abs(unitaries) ** 2, 1 / dimension),
         (np.abs(unitaries) ** 4, 2 / (dimension * (dimension + 1))),
@@ -62,5 +60,5 @@ def test_the_papers_starts_have_the_moments_of_the_haar_measure(dimension):
 @pytest.mark.parametrize("chart", [cayley, paper_chart])
 @pytest.mark.parametrize("dimension", [1, 3, 4, 8])
 def test_charts_are_unitary(chart, dimension):
-    unitary = chart(torch.tensor(np.random.default_rng(1).normal(size=(1, dimension**2))))[0].numpy(force=True)
+    unitary = chart(torch.tensor(generator(1).normal(size=(1, dimension**2))))[0].numpy(force=True)
     assert unitary @ unitary.conj().T == pytest.approx(np.eye(dimension), abs=1e-13)

@@ -7,12 +7,26 @@ import pytest
 
 from signopt._basis.haar import haar_unitaries
 from signopt._basis.rotation import rotate, unsigned
-from signopt._exact.spectrum import Spectrum, unsigned_hamiltonian
-from signopt._sampling.chain import seed_sequence
-from signopt._sampling.ensemble import Ensemble, choose_method
-from signopt._search.families import dimensions_of, from_row
-from signopt._search.polish import polish_step, unsigned_gradient
-from tests.helpers import LADDER, POINT_B, SMALL_LADDER, STAR, assert_agrees, clustered, optimize, sample
+from signopt._exact.unsigned import unsigned_hamiltonian
+from signopt._model.spectrum import Spectrum
+from signopt._samplers.plain.sampler import PlainEnsemble
+from signopt._samplers.sse.search.families import dimensions_of, from_row
+from signopt._samplers.sse.search.polish import polish_step, unsigned_gradient
+from signopt._statistics.seeds import seed_sequence
+from tests.helpers import (
+    LADDER,
+    POINT_B,
+    SEED,
+    SMALL_LADDER,
+    STAR,
+    assert_agrees,
+    assert_sampled,
+    clustered,
+    ensemble_of,
+    generator,
+    optimize,
+    sample,
+)
 
 
 def chosen(bases, sampler="plain"):
@@ -34,8 +48,8 @@ def test_the_papers_search_cures_what_can_be_cured(tmp_path, model, cluster):
 
 def test_the_papers_search_on_the_triangular_ladder(tmp_path):
     basis = {"search": "paper", "cluster": "dimer", "starts": 50}
-    (point,) = sample(tmp_path, LADDER, basis, temperatures=[1.2], sampler="plain", sweeps=400_000)
-    assert_agrees(point["sign"], 0.8842, 0.002, 0.0009)
+    run = {"temperatures": [1.2], "sampler": "plain", "sweeps": 400_000}
+    assert_sampled(tmp_path, LADDER, basis, {"sign": (0.8842, 0.002, 0.0009)}, **run)
 
 
 @pytest.mark.parametrize(
@@ -47,10 +61,9 @@ def test_the_papers_search_on_the_triangular_ladder(tmp_path):
     ],
 )
 def test_the_default_search_finds_the_best_known_basis(tmp_path, model, temperature, cluster, sign, energy):
-    (point,) = sample(tmp_path, model, temperatures=[temperature], sampler="plain", sweeps=500_000)
+    expected = {"sign": (sign[0], 0.004, sign[1]), "energy": (energy[0], 0.002, energy[1])}
+    point = assert_sampled(tmp_path, model, None, expected, temperatures=[temperature], sampler="plain", sweeps=500_000)
     assert point["basis"] == f"optimized {cluster}"
-    assert_agrees(point["sign"], sign[0], 0.004, sign[1])
-    assert_agrees(point["energy"], energy[0], 0.002, energy[1])
 
 
 def test_the_traced_sampler_gets_its_own_basis_and_the_cold_points(tmp_path):
@@ -76,10 +89,10 @@ def test_a_basis_file_serves_other_sizes_and_temperatures(tmp_path):
 
 def test_the_sampled_gradient_is_that_of_ln_z():
     model = clustered({**SMALL_LADDER, "size": [3]}, "dimer")
-    generator = np.random.default_rng(1)
-    model = rotate(model, haar_unitaries(dimensions_of(model), generator))
-    gradients = unsigned_gradient(Ensemble(model, choose_method(model, "plain"), 1.0), seed_sequence(1), 200_000)
-    steps = [1e-6 * np.abs(bond.matrix) * np.add.outer(*[generator.random(16)] * 2) for bond in model.types]
+    chance = generator(1)
+    model = rotate(model, haar_unitaries(dimensions_of(model), chance))
+    gradients = unsigned_gradient(ensemble_of("plain", model, 1.0), seed_sequence(SEED, 1), 200_000)
+    steps = [1e-6 * np.abs(bond.matrix) * np.add.outer(*[chance.random(16)] * 2) for bond in model.types]
     moved = [replace(bond, matrix=unsigned(bond.matrix) + step) for bond, step in zip(model.types, steps, strict=True)]
     before, after = (
         Spectrum.of(unsigned_hamiltonian(replace(model, types=types))).log_partition(1.0)
@@ -90,8 +103,10 @@ def test_the_sampled_gradient_is_that_of_ln_z():
 
 def test_polishing_lowers_ln_z():
     model = clustered(SMALL_LADDER, "dimer")
-    start = haar_unitaries(dimensions_of(model), np.random.default_rng(1))
-    polished = from_row(polish_step(model, start, 0.5, seed_sequence(1), 0.01), dimensions_of(model))
+    start = haar_unitaries(dimensions_of(model), generator(1))
+    polished = from_row(
+        polish_step(PlainEnsemble, model, start, 0.5, seed_sequence(SEED, 1), 0.01), dimensions_of(model)
+    )
     before, after = (
         Spectrum.of(unsigned_hamiltonian(rotate(model, rotations))).log_partition(0.5)
         for rotations in (start, polished)

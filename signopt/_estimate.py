@@ -1,0 +1,28 @@
+"""A mean with its error."""
+
+import math
+from typing import NamedTuple
+
+
+class Estimate(NamedTuple):
+    """None stands for what could not be estimated."""
+
+    mean: float | None = None
+    error: float | None = None
+
+    @classmethod
+    def of(cls, mean: float, error: float) -> "Estimate":
+        """Takes NaN and infinity for unknown."""
+        return cls(*(float(part) if math.isfinite(part) else None for part in (mean, error)))
+
+    def __str__(self) -> str:
+        """As -0.25236(16): two digits of the error, in units of the last digit."""
+        mean, error = self
+        if mean is None:
+            return "-"
+        if error is None:
+            return f"{mean:.4g}(?)"
+        if error < 1e-11:
+            return f"{round(mean, 12) + 0.0:.10g}"
+        digits = max(0, 1 - math.floor(math.log10(error)))
+        return f"{mean:.{digits}f}({error * 10**digits:.0f})" if error < 1 else f"{mean:.{digits}f}({error:.{digits}f})"

@@ -1,0 +1,1 @@
+"""What every solver stands on: a checked job, its folder, its screen and its tasks."""

@@ -1,0 +1,72 @@
+"""Everything about a job that can be checked without work, and without changing the disk."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from signopt._basis.layout import CONTENT as BASIS
+from signopt._errors import InputError
+from signopt._frame.screen import Screen
+from signopt._job.clusterings import clusterings_for
+from signopt._job.hamiltonian import build_model
+from signopt._job.scan import Variant, naming, variants_of
+from signopt._job.schema import Job
+from signopt._observables import results_for
+from signopt._samplers.protocol import Problem
+from signopt._samplers.registry import samplers_wanted
+from signopt._storage.documents import read_with_fallback
+from signopt._storage.folder import Folder
+from signopt._trees import Tree
+
+Check = Callable[[Problem], object]  # raises InputError if a solver cannot take the job
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """A job, or one job of a scan."""
+
+    variant: Variant
+    problem: Problem
+    folder: Folder
+
+
+def checked_jobs(method: str, job: Job, out: Path, screen: Screen, check: Check) -> list[Checked]:
+    jobs = []
+    for variant in variants_of(job, screen.warn):
+        folder = Folder(out).for_scan(variant.folder_name) if job.scan else Folder(out)
+        with naming(variant.values):
+            problem = _problem_of(variant.job, folder, screen)
+            check(problem)
+            if job.scan:
+                folder.check(method, variant.job, lambda text: None)
+        jobs.append(Checked(variant, problem, folder))
+    return jobs
+
+
+def stored_method(method: str, job: Job) -> str:
+    return f"{method} scan" if job.scan else method
+
+
+def _problem_of(job: Job, folder: Folder, screen: Screen) -> Problem:
+    """A slip is refused even in a key that this solver does not use."""
+    model = build_model(job.model)
+    samplers_wanted(job.run.sampler)
+    clusterings_for(model, job.basis.cluster)
+    return Problem(job, model, results_for(model, job.run), _given_file(job, folder, screen))
+
+
+def _given_file(job: Job, folder: Folder, screen: Screen) -> Tree | None:
+    """None if the job names no basis.file, or if that is gone but the folder has its copy."""
+    if job.basis.file is None:
+        return None
+    path = Path(job.basis.file)
+    path = Folder(path).basis_file if path.is_dir() else path
+    try:
+        if path.exists() and not (path.is_file() and path.stat().st_size < 1e9):
+            raise InputError(f"basis.file: {path} is not a basis file")
+        tree = read_with_fallback(path, BASIS, screen.warn, repair=False)
+    except OSError as error:
+        raise InputError(f"basis.file: cannot read {path}: {error.strerror}") from None
+    if tree is None and not folder.basis_file.exists():
+        raise InputError(f"basis.file: {path} " + ("is not a whole basis file" if path.exists() else "does not exist"))
+    return tree

@@ -1,0 +1,51 @@
+"""What the points and summaries of all solvers have in common."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from signopt._frame.session import Session
+from signopt._job.couplings import couplings_of, with_default_couplings
+from signopt._job.schema import Job
+from signopt._points import Point, Summary
+from signopt._statistics.jackknife import Pool
+from signopt._storage.folder import Folder
+from signopt._storage.summary import write_summary
+
+
+def empty_point(session: Session, temperature: float, basis: str | None, sampler: str) -> Point:
+    couplings, spins = couplings_of(session.job.model), len(session.model.spins)
+    return Point(temperature, couplings, basis, sampler, scan=session.variant.values, spins=spins)
+
+
+def write_points(session: Session, points: list[Point], sums: Sequence[Pool] = ()) -> Summary:
+    write_summary(session.folder, summary := _summary_of(session.job, points), sums)
+    return summary
+
+
+def write_whole(job: Job, out: Path, summaries: Sequence[Summary]) -> Summary:
+    """A scan's summary has the points of all its jobs, and of the seed and the model what those jobs share."""
+    if not job.scan:
+        return summaries[0]
+    first, points = summaries[0], [point for summary in summaries for point in summary.points]
+    seed = first.seed if all(summary.seed == first.seed for summary in summaries) else None
+    write_summary(Folder(out), whole := Summary(points, seed, _common([summary.model or {} for summary in summaries])))
+    return whole
+
+
+def _summary_of(job: Job, points: list[Point]) -> Summary:
+    model = job.model.model_dump(mode="json", exclude_none=True) | {"couplings": with_default_couplings(job.model)}
+    if job.model.is_lattice:
+        model.setdefault("boundary", ["periodic"])
+    return Summary(points, job.run.seed, model)
+
+
+def _common(tables: list[dict]) -> dict:
+    """The entries on which all tables agree, also within inner tables."""
+    common = {}
+    for key, value in tables[0].items():
+        values = [table.get(key) for table in tables]
+        if all(isinstance(other, dict) for other in values):
+            common[key] = _common(values)  # type: ignore[arg-type]
+        elif all(other == value for other in values):
+            common[key] = value
+    return common

@@ -1,0 +1,77 @@
+"""The checkpoint of the basis search and of the pilot runs: the result of every task that has finished.
+
+Tasks are short and deterministic, and hand on all state, Adam's moments included. So a search that starts again
+replays its decisions from the saved results, and goes on with the first task that has none.
+"""
+
+import io
+import json
+import time
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from signopt._frame.screen import Screen
+from signopt._parallel.farm import Farm, TaskQueue
+from signopt._storage.atomic import previous_of
+from signopt._storage.documents import read_with_fallback, write_checkpoint
+from signopt._tasks import Task
+
+CONTENT = "search checkpoint"
+LONGEST_UNSAVED_SECONDS = 60
+
+
+class SavedTasks(TaskQueue):
+    def __init__(self, farm: Farm, path: Path, interval: float, screen: Screen) -> None:
+        self._farm, self._path, self._interval = farm, path, min(interval, LONGEST_UNSAVED_SECONDS)
+        self._results: dict[str, np.ndarray] = {}
+        self._waiting: list[Task] = []
+        self._names: dict[Task, str] = {}
+        self._saved_at, self._unsaved = time.monotonic(), False
+        if tree := read_with_fallback(path, CONTENT, screen.warn):
+            stream = io.BytesIO(tree["results"].tobytes())
+            self._results = {name: np.load(stream) for name in json.loads(tree["names"])}
+
+    def results(self, tasks: Mapping[str, Task]) -> list[np.ndarray]:
+        """A task's name must differ whenever its result could, within one folder."""
+        self._names = {task: name for name, task in tasks.items() if name not in self._results}
+        self._waiting = list(reversed(self._names))
+        self.needs_torch = any(task.needs_torch for task in self._waiting)
+        try:
+            if self._waiting:
+                self._farm.work_off(self)
+        except BaseException:
+            self.save()
+            raise
+        return [self._results[name] for name in tasks]
+
+    def take(self) -> Task | None:
+        return self._waiting.pop() if self._waiting else None
+
+    def finished(self, task: Task, result: np.ndarray) -> None:
+        self._results[self._names[task]] = np.ascontiguousarray(result)
+        self._unsaved = True
+        if time.monotonic() > self._saved_at + self._interval:
+            self.save()
+
+    def stopping(self) -> None:
+        self.save()
+
+    def save(self) -> None:
+        if self._unsaved:
+            stream = io.BytesIO()
+            for result in self._results.values():
+                np.save(stream, result)
+            tree = {
+                "names": json.dumps(list(self._results)),
+                "results": np.frombuffer(stream.getvalue(), "u1"),
+            }
+            write_checkpoint(self._path, CONTENT, tree)
+        self._saved_at, self._unsaved = time.monotonic(), False
+
+    def discard(self) -> None:
+        """For when all that the results decided is stored elsewhere."""
+        self._results, self._unsaved = {}, False
+        for path in (self._path, previous_of(self._path)):
+            path.unlink(missing_ok=True)

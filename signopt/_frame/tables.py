@@ -1,0 +1,43 @@
+"""Results as a table on the screen."""
+
+from signopt._frame.screen import Screen
+from signopt._job.scan import describe, label_of
+from signopt._points import Point
+
+MOST_WARNINGS = 20
+HEADINGS = {
+    "energy": "E",
+    "specific_heat": "C",
+    "susceptibility": "chi",
+    "magnetization": "m",
+    "entropy": "S",
+}
+
+
+def show_points(screen: Screen, points: list[Point]) -> None:
+    """Results that come in groups, such as the structure factor, are left to the files."""
+    names = [name for name in ["sign", *HEADINGS] if any(point.result(name).mean is not None for point in points)]
+    axes = list(points[0].scan)
+    rows = [
+        [
+            *(label_of(point.scan[axis]) for axis in axes),
+            f"{point.temperature:g}",
+            *(str(point.result(name)) for name in names),
+            point.basis or "-",
+            point.sampler,
+            "" if point.reliable else "UNRELIABLE",
+        ]
+        for point in points
+    ]
+    screen.table([*axes, "T", *(HEADINGS.get(name, name) for name in names), "basis", "sampler", ""], rows)
+    warnings = [
+        f"{describe(point.scan | {'T': point.temperature})}: {warning}"
+        for point in points
+        for warning in point.warnings
+    ]
+    for warning in warnings[:MOST_WARNINGS]:
+        screen.say(warning)
+    if len(warnings) > MOST_WARNINGS:
+        screen.say(f"summary.json has {len(warnings) - MOST_WARNINGS} more warnings.")
+    if groups := dict.fromkeys(path[0] for point in points for path in point.results if len(path) > 1):
+        screen.say(f"summary.json also has {', '.join(groups)}; signopt.report draws them.")

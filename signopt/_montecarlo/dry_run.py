@@ -1,0 +1,52 @@
+"""Checks a job, and says how large it is, without running it."""
+
+from pathlib import Path
+
+from signopt._frame.checks import Checked, checked_jobs, stored_method
+from signopt._frame.screen import Screen
+from signopt._job.scan import describe
+from signopt._job.schema import Job
+from signopt._model.quantities import quantities_of
+from signopt._montecarlo.limits import check_problem
+from signopt._samplers.protocol import Problem, Size
+from signopt._samplers.registry import able_samplers
+from signopt._statistics.bins import MOST_BINS
+from signopt._statistics.sums import COLUMNS
+from signopt._storage.folder import Folder
+
+PYTHON_MEGABYTES, TORCH_MEGABYTES = 120, 300
+
+
+def dry_run(job: Job, out: Path, ranks: int, screen: Screen) -> None:
+    jobs = checked_jobs("qmc", job, out, screen, check_problem)
+    Folder(out).check(stored_method("qmc", job), job, screen.warn)
+    largest = max(jobs, key=_rough_operators)
+    if job.scan:
+        screen.say(f"A scan of {len(jobs)} jobs. The largest has {describe(largest.variant.values)}:")
+    model, run = largest.problem.model, largest.problem.job.run
+    bonds = sum(len(term.sites) == 2 for term in model.terms)
+    chains, points = run.chains or ranks, len(run.temperatures)
+    screen.say(f"{len(model.spins)} spins, {bonds} bonds; {points} point(s) of {chains} chain(s)")
+    rows = [
+        [size.name, *(f"{count:.0f}" for count in size[1:-1]), f"{PYTHON_MEGABYTES + size.megabytes:.0f} MB"]
+        for size in _sizes(largest.problem)
+    ]
+    screen.table(["clustering", "clusters", "states", "bonds", "operators", "memory of a rank"], rows)
+    columns = len(COLUMNS) + len(quantities_of(largest.problem.results))
+    bins = 4 * len(jobs) * chains * points * MOST_BINS * 8 * columns / 1e6
+    screen.say(f"Rank 0 needs {bins:.0f} MB more for bins, and a rank that searches {TORCH_MEGABYTES} MB for PyTorch.")
+    screen.say("The job is valid. Nothing was run or written.")
+
+
+def _rough_operators(checked: Checked) -> float:
+    run = checked.problem.job.run
+    return len(checked.problem.model.terms) * (1 + (run.shift or 0)) / min(run.temperatures)
+
+
+def _sizes(problem: Problem) -> list[Size]:
+    """For each grouping of the spins, that of the sampler which needs the most memory."""
+    largest: dict[str, Size] = {}
+    for sampler in able_samplers(problem):
+        for size in sampler.sizes(problem):
+            largest[size.name] = max(size, largest.get(size.name, size), key=lambda size: size.megabytes)
+    return list(largest.values())

@@ -1,0 +1,60 @@
+"""Decides, once for each point, which set-up it runs with, and keeps that in the point's plan file."""
+
+import json
+from collections.abc import Sequence
+
+from signopt._errors import InputError
+from signopt._frame.session import Session
+from signopt._montecarlo.race import cheapest_setups
+from signopt._samplers.protocol import Setup
+from signopt._samplers.registry import sampler_named
+from signopt._storage.documents import read_with_fallback, write_twice
+from signopt._storage.ownership import Owner
+
+CONTENT = "plan"
+
+
+def settle_setups(session: Session) -> list[Setup]:
+    """One for each temperature, in the job's order."""
+    temperatures = session.job.run.temperatures
+    setups = {temperature: stored for temperature in temperatures if (stored := _stored_setup(session, temperature))}
+    if missing := [temperature for temperature in temperatures if temperature not in setups]:
+        for setup in _observing(session, cheapest_setups(session, missing)):
+            _store(session, setup)
+            setups[setup.temperature] = setup
+    session.tasks.discard()
+    return [setups[temperature] for temperature in temperatures]
+
+
+def owner_of(session: Session, temperature: float) -> Owner:
+    return Owner(session.model.digest, temperature, session.folder.first_format())
+
+
+def _observing(session: Session, winners: Sequence[Setup]) -> list[Setup]:
+    observing = []
+    for sampler in session.samplers:
+        if won := [setup for setup in winners if setup.sampler == sampler.name]:
+            observing += sampler.observing(session, won)
+    return observing
+
+
+def _store(session: Session, setup: Setup) -> None:
+    tree = {
+        "sampler": setup.sampler,
+        "setup": setup.to_tree(),
+        "signature": setup.signature,
+        "groups": json.dumps(setup.groups),
+    }
+    stamp = owner_of(session, setup.temperature).stamp()
+    write_twice(session.folder.plan_file(setup.temperature), CONTENT, tree | stamp)
+
+
+def _stored_setup(session: Session, temperature: float) -> Setup | None:
+    path = session.folder.plan_file(temperature)
+    if not (tree := read_with_fallback(path, CONTENT, session.screen.warn)):
+        return None
+    owner_of(session, temperature).check(path, tree)
+    setup = sampler_named(tree["sampler"]).restore(session, temperature, tree["setup"])
+    if setup.signature != tree["signature"]:
+        raise InputError(f"{session.folder.basis_file} is not the basis that T = {temperature:g} was run in")
+    return setup

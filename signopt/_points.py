@@ -1,0 +1,49 @@
+"""What every solver returns. signopt._storage.summary turns it into JSON and HDF5, and back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from signopt._estimate import Estimate
+
+ResultPath = tuple[str, ...]  # as ("energy",), or ("bond_correlations", "J1") for a result in a group
+
+
+@dataclass(eq=False)
+class Point:
+    """One model at one temperature. Results are per spin."""
+
+    temperature: float
+    couplings: dict[str, float]
+    basis: str | None
+    sampler: str  # or "exact" or "nlce"
+    results: dict[ResultPath, Estimate] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)  # the reasons not to trust it
+    scan: dict[str, Any] = field(default_factory=dict)  # its value on each axis
+    spins: int | None = None  # None on an infinite lattice
+    chains: int = 0
+    sweeps: int = 0
+    cpu_seconds: float = 0.0
+    details: dict[str, Any] = field(default_factory=dict)  # fields that only its solver has
+
+    @property
+    def reliable(self) -> bool:
+        return not self.warnings
+
+    def result(self, *path: str) -> Estimate:
+        """Empty if the point does not have it."""
+        return self.results.get(path, Estimate())
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """The points of a job or a scan. Files of format 1 have no seed and no model."""
+
+    points: list[Point]
+    seed: int | None = None
+    model: dict[str, Any] | None = None  # the keys of [model], defaults included
+
+    @property
+    def spins(self) -> int | None:
+        """None unless all points have the same number."""
+        sizes = {point.spins for point in self.points}
+        return sizes.pop() if len(sizes) == 1 else None

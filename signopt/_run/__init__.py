@@ -1,1 +1,0 @@
-"""A job from start to end on rank 0: basis, plans, chains and results."""

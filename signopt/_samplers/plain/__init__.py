@@ -1,0 +1,1 @@
+"""The stochastic series expansion, with configurations weighted by |W|."""

@@ -1,0 +1,183 @@
+"""What a sampler must offer. The rest of the program knows no more of it than this.
+
+A `Sampler` finds good `Setup`s for a job's temperatures. A set-up makes `Kernel`s, each of which holds the
+configuration of one Markov chain. docs/architecture.md walks through an example.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from signopt._job.schema import Job
+from signopt._model.clustering import Clustering
+from signopt._model.quantities import Result
+from signopt._model.spin_model import SpinModel
+from signopt._points import ResultPath
+from signopt._statistics.jackknife import Estimator
+from signopt._statistics.sums import COLUMNS, estimator_of, thermodynamics
+from signopt._tasks import Task
+from signopt._trees import Tree
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What is to be computed."""
+
+    job: Job
+    model: SpinModel
+    results: list[Result]  # of the job's observables
+    given: Tree | None = None  # what basis.file holds
+
+
+class Kernel(ABC):
+    """A configuration, its random generator, and the updates that move it."""
+
+    @abstractmethod
+    def thermalize(self, done: int, sweeps: int, total: int) -> None:
+        """Run `sweeps` more of `total` sweeps that are not measured. Only these may tune the updates."""
+
+    @abstractmethod
+    def measure(self, sweeps: int, sums: np.ndarray) -> None:
+        """Run `sweeps` sweeps, and add each one's sample to `sums`, in the order of the set-up's columns."""
+
+    @abstractmethod
+    def snapshot(self) -> Tree:
+        """All that its future depends on."""
+
+    @abstractmethod
+    def restore(self, snapshot: Tree) -> None:
+        """Go on from a snapshot, to the bit. Raises InputError if that does not fit."""
+
+
+class Setup(ABC):
+    """One way to sample one model at one temperature. It never changes, and it pickles, since it travels to ranks."""
+
+    sampler: ClassVar[str]
+    work_per_operator: ClassVar[float] = 100  # a first guess, in nanoseconds
+    lowest_trusted_sign: ClassVar[float] = 0  # below it, a short run would flatter this sampler
+    temperature: float
+
+    @property
+    @abstractmethod
+    def signature(self) -> str:
+        """Differs between any two set-ups of one model and temperature whose chains cannot continue each other."""
+
+    @property
+    @abstractmethod
+    def expected_operators(self) -> float:
+        """The rough size of a configuration."""
+
+    @abstractmethod
+    def new_kernel(self, seed: np.random.SeedSequence) -> Kernel: ...
+
+    @abstractmethod
+    def to_tree(self) -> Tree:
+        """What `Sampler.restore` needs to make it again."""
+
+    @property
+    def label(self) -> str | None:
+        """For the `basis` of a point."""
+        return None
+
+    @property
+    def groups(self) -> Clustering:
+        """The spins that it treats together, for the report's picture."""
+        return ()
+
+    @property
+    def is_sign_free(self) -> bool:
+        """Whether every weight is certainly positive."""
+        return False
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of its sums. They start with COLUMNS."""
+        return COLUMNS
+
+    def estimators(self, problem: Problem) -> dict[ResultPath, Estimator]:
+        """How its bins become results. A result that is left out is reported as empty."""
+        basic = thermodynamics(self.temperature, len(problem.model.spins))
+        estimators: dict[ResultPath, Estimator] = {(name,): estimator for name, estimator in basic.items()}
+        for result in problem.results:
+            if result.quantities and all(quantity.column in self.columns for quantity in result.quantities):
+                estimators[result.path] = estimator_of(result, self.temperature)
+        return estimators
+
+    def sweeps_for(self, operators: float, fewest: int, most: int) -> int:
+        """The sweeps that visit about that many operators."""
+        return int(np.clip(operators / (self.expected_operators + 1), fewest, most))
+
+
+class Workshop(Protocol):
+    """What a running job lends to a sampler, on rank 0."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def samplers(self) -> Sequence["Sampler"]:
+        """All that are in the running for this job."""
+
+    def run(self, tasks: Mapping[str, Task]) -> list[np.ndarray]:
+        """Deal tasks over the ranks. Results are checkpointed by name, so a name must tell its task from all others."""
+
+    def recall(self, name: str) -> Tree | None:
+        """What `keep` stored in this job's folder."""
+
+    def keep(self, name: str, tree: Tree) -> None:
+        """Store the outcome of a search for good."""
+
+    def recall_nearby(self, name: str) -> list[Tree]:
+        """What the earlier neighbours in a scan have kept."""
+
+    def say(self, text: str) -> None:
+        """Tell the user of a search's progress."""
+
+    def table(self, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None: ...
+
+
+class Size(NamedTuple):
+    """Of a chain at the job's lowest temperature, for one way to group the spins."""
+
+    name: str
+    groups: int
+    states: int  # of the largest group
+    bonds: int  # between groups
+    operators: float
+    megabytes: float
+
+
+class Sampler(ABC):
+    """A Monte Carlo method. It has no state of its own."""
+
+    name: ClassVar[str]  # as in run.sampler
+
+    def objection(self, problem: Problem) -> str | None:
+        """Why it cannot run this model with these observables, as a message that names the key.
+
+        A mistake in the job, which no other sampler could put right, raises InputError instead.
+        """
+        return None
+
+    def sizes(self, problem: Problem) -> list[Size]:
+        """For --dry-run."""
+        return []
+
+    def search(self, workshop: Workshop) -> str | None:
+        """Do the searches that serve all temperatures, unless they are stored. Says where their outcome is."""
+        return None
+
+    @abstractmethod
+    def setups(self, workshop: Workshop, temperatures: Sequence[float]) -> list[Setup]:
+        """Its best set-up for each temperature. A race by cost decides between those of different samplers."""
+
+    def observing(self, workshop: Workshop, setups: Sequence[Setup]) -> list[Setup]:
+        """Its set-ups that won, made to measure the job's observables as well."""
+        return list(setups)
+
+    @abstractmethod
+    def restore(self, workshop: Workshop, temperature: float, tree: Tree) -> Setup:
+        """The observing set-up that gave this tree."""

@@ -1,0 +1,157 @@
+"""The set-up of an SSE sampler: a model in a basis, with a shift."""
+
+import hashlib
+import json
+from abc import abstractmethod
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from signopt._basis.basis import Basis
+from signopt._basis.canonical import rephase
+from signopt._basis.rotation import identities, rotate
+from signopt._kernels.observer import COLUMNS as OBSERVER_COLUMNS
+from signopt._kernels.observer import DensityObserver
+from signopt._kernels.plain import PlainChain
+from signopt._model.clustering import Clustering
+from signopt._model.clusters import ClusterModel
+from signopt._samplers.protocol import Setup
+from signopt._samplers.sse.kernel import SseKernel
+from signopt._samplers.sse.measurements import Measurements
+from signopt._samplers.sse.probes import probe_matrices
+from signopt._samplers.sse.tables import Tables, build_tables
+from signopt._samplers.sse.tile_tables import tile_tables
+from signopt._statistics.sums import COLUMNS
+from signopt._trees import Tree
+
+LARGE_SHIFT = 0.4  # slower, but the sign changes readily in any basis
+TRACE_FLOOR = 1e-3
+KEPT_TABLES = 3
+
+
+@dataclass(frozen=True)
+class Method:
+    """How a point is sampled. It is stored with the point, so that later defaults cannot change a running job."""
+
+    shift: float  # 0 stands for deterministic loops
+    worm_steps: float  # in a sweep, for each operator
+    traced: tuple[tuple[int, ...], ...] = ()  # sets of clusters whose histories are summed exactly
+    floor: float = TRACE_FLOOR
+    probe_strength: float = 0.0
+
+    @classmethod
+    def from_json(cls, text: str) -> "Method":
+        stored = json.loads(text)
+        return cls(**stored | {"traced": tuple(map(tuple, stored["traced"]))})
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble(Setup):
+    usual_shift: ClassVar[float]
+    samples_moduli: ClassVar[bool] = False  # whether it weighs and measures by |W| alone, with no trace
+
+    model: ClusterModel  # in the basis that is sampled
+    method: Method
+    temperature: float
+    basis: Basis | None = None  # the search's trials do without
+    role: str = ""  # which of the job's bases that is
+    measurements: Measurements | None = None
+
+    @classmethod
+    @abstractmethod
+    def usual_method(cls, model: ClusterModel, shift: float | None = None, traced_set: int = 0) -> Method: ...
+
+    @abstractmethod
+    def compiled_chain(self, tables: Tables) -> PlainChain: ...
+
+    @classmethod
+    def traced_sets_to_try(cls, model: ClusterModel) -> int:
+        return 1
+
+    @classmethod
+    def usual(cls, model: ClusterModel, temperature: float, shift: float | None = None, traced_set: int = 0) -> Self:
+        return cls(model, cls.usual_method(model, shift, traced_set), temperature)
+
+    def with_method(self, **changes: Any) -> Self:
+        return replace(self, method=replace(self.method, **changes))
+
+    @property
+    def weight_floor(self) -> float:
+        """At 1, no trace enters the weight."""
+        return 1
+
+    @property
+    def observed(self) -> Measurements | None:
+        """None if the chain needs no observer."""
+        return self.measurements
+
+    @property
+    def signature(self) -> str:
+        probes = f" {self.method.probe_strength!r}" if self.method.probe_strength else ""
+        basis = self.basis.fingerprint() if self.basis else self._model_digest.hex()
+        return f"{basis} {self.sampler} {self.method.shift!r}{probes}"
+
+    @property
+    def label(self) -> str | None:
+        return self.basis.label if self.basis else None
+
+    @property
+    def groups(self) -> Clustering:
+        return self.model.clusters
+
+    @cached_property
+    def is_sign_free(self) -> bool:
+        """Phases for the states can make every element positive."""
+        rephased = rotate(self.model, rephase(self.model.types, identities(self.model)))
+        uppers = [np.triu(bond.matrix, 1) for bond in rephased.types]
+        return all(np.allclose(upper, np.abs(upper), rtol=1e-12, atol=0) for upper in uppers)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return COLUMNS + (OBSERVER_COLUMNS + self.observed.columns if self.observed else ())
+
+    @cached_property
+    def expected_operators(self) -> float:
+        """As if each bond's weight were half the width of its spectrum."""
+        widths = sum(bond.count * np.ptp(np.linalg.eigvalsh(bond.matrix)) for bond in self.model.types)
+        return widths / (2 * self.temperature)
+
+    def to_tree(self) -> Tree:
+        return {"role": self.role, "method": json.dumps(asdict(self.method))}
+
+    def tables(self) -> Tables:
+        """A rank keeps the last few, since its next task mostly needs the same."""
+        probes = None
+        if self.measurements and self.measurements.needs_probes:
+            probes = probe_matrices(self.measurements.local.reach, self.method.probe_strength)
+        key = (self._model_digest + (b"" if probes is None else probes.tobytes()), self.method.shift)
+        if key not in _recent_tables:
+            if len(_recent_tables) == KEPT_TABLES:
+                del _recent_tables[next(iter(_recent_tables))]
+            _recent_tables[key] = build_tables(self.model, self.method.shift, probes)
+        return _recent_tables[key]
+
+    @cached_property
+    def _model_digest(self) -> bytes:
+        model = self.model
+        arrays = [model.dimensions, model.bonds, model.type_of, *(bond.matrix for bond in model.types)]
+        return hashlib.sha256(b"|".join(array.tobytes() for array in arrays)).digest()
+
+    def new_kernel(self, seed: np.random.SeedSequence) -> SseKernel:
+        tables = self.tables()
+        compiled = self.compiled_chain(tables)
+        if self.observed:
+            compiled.observer = self._observer(tables, self.observed)
+        return SseKernel(compiled, tables, seed)
+
+    def _observer(self, tables: Tables, measurements: Measurements) -> DensityObserver:
+        clusters = np.arange(len(self.model.clusters))
+        members = np.array([np.isin(clusters, chosen) for chosen in self.method.traced or [()]], "u1")
+        tiles = tile_tables(tables, tuple(clusters[members.any(axis=0)]))
+        probes = probe_matrices(measurements.local.reach, self.method.probe_strength)
+        return DensityObserver(tables, measurements, probes, tiles, members, self.weight_floor)
+
+
+_recent_tables: dict[tuple[bytes, float], Tables] = {}

@@ -1,0 +1,51 @@
+"""A compiled SSE chain, as a kernel of the protocol."""
+
+import numpy as np
+
+from signopt._errors import InputError
+from signopt._kernels.plain import PlainChain
+from signopt._samplers.protocol import Kernel
+from signopt._samplers.sse.tables import Tables
+from signopt._trees import Tree
+
+
+class SseKernel(Kernel):
+    """It starts from random states, with no operators but the probes."""
+
+    def __init__(self, compiled: PlainChain, tables: Tables, seed: np.random.SeedSequence) -> None:
+        self.compiled, self.tables = compiled, tables
+        generator = np.random.SFC64(seed)
+        states = np.random.Generator(generator).integers(tables.dimensions, dtype="u1")
+        probes = np.arange(len(tables.bonds) - tables.probe_count, len(tables.bonds))
+        legs = np.outer(states[: len(probes)], [1, 0, 1, 0])
+        compiled.restore(generator.state["state"]["state"], np.zeros(4), states, self._operators(states, probes, legs))
+
+    def thermalize(self, done: int, sweeps: int, total: int) -> None:
+        self.compiled.thermalize(done, sweeps, total)
+
+    def measure(self, sweeps: int, sums: np.ndarray) -> None:
+        self.compiled.measure(sweeps, sums)
+
+    def snapshot(self) -> Tree:
+        """Operators are kept as bonds and legs, which mean the same whatever the tables' layout."""
+        rng, tuning, states, operators = self.compiled.snapshot()
+        legs = self.tables.vertices["legs"][operators[:, 1]]
+        return {"rng": rng, "worm_tuning": tuning, "states": states, "bonds": operators[:, 0].copy(), "legs": legs}
+
+    def restore(self, snapshot: Tree) -> None:
+        operators = self._operators(snapshot["states"], snapshot["bonds"], snapshot["legs"])
+        self.compiled.restore(snapshot["rng"], snapshot["worm_tuning"], snapshot["states"], operators)
+
+    def _operators(self, states: np.ndarray, bonds: np.ndarray, legs: np.ndarray) -> np.ndarray:
+        """The kernel checks no bounds, so a configuration is checked here."""
+        model = self.tables.model
+        if (
+            len(states) == len(model.clusters)
+            and (states < model.dimensions).all()
+            and (bonds < len(model.bonds)).all()
+            and len(bonds) >= self.tables.probe_count
+        ):
+            vertices = self.tables.find_vertices(model.type_of[bonds], legs)
+            if (vertices >= 0).all():
+                return np.column_stack([bonds, vertices]).astype("u4")
+        raise InputError("a stored chain does not fit this model and basis")

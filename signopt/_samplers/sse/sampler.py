@@ -1,0 +1,109 @@
+"""From a job's bases to a set-up for each temperature."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import ClassVar, cast
+
+import numpy as np
+
+from signopt._basis.basis import Bases, Basis
+from signopt._basis.layout import CONTENT as BASIS
+from signopt._model.quantities import quantities_of
+from signopt._samplers.chain import short_run
+from signopt._samplers.pilots import PILOT_OPERATORS, run_on_each, trials_of
+from signopt._samplers.protocol import Problem, Sampler, Setup, Size, Workshop
+from signopt._samplers.sse.bases import settle_bases
+from signopt._samplers.sse.ensemble import LARGE_SHIFT, Ensemble, Method
+from signopt._samplers.sse.given_basis import given_bases
+from signopt._samplers.sse.measurements import Measurements
+from signopt._samplers.sse.search.findings import show_findings
+from signopt._samplers.sse.sizes import sizes_of
+from signopt._trees import Tree
+
+OBSERVING_FLOOR = 0.05  # an observable need not be small where the trace is, and 1 / floor bounds their ratio
+UNPROBED_SHARE = 0.5  # of the sweeps; the rest measure off-diagonal operators
+PROBE_STEP, STRONGEST_PROBE = 1.5, 0.5
+
+
+class SseSampler(Sampler):
+    ensemble: ClassVar[type[Ensemble]]
+    racer: ClassVar[type[Ensemble]]  # whose sign the basis search raises for it
+    role: ClassVar[str]  # which of the job's two bases it takes
+
+    def role_in(self, problem: Problem) -> str:
+        return self.role
+
+    def objection(self, problem: Problem) -> None:
+        """It can run any model, once the job's basis file fits that."""
+        given_bases(problem)
+
+    def sizes(self, problem: Problem) -> list[Size]:
+        return sizes_of(problem, self.ensemble)
+
+    def bases(self, workshop: Workshop) -> Bases:
+        """One search serves all SSE samplers of the job, since they share its minima."""
+        racers = dict.fromkeys(sampler.racer for sampler in workshop.samplers if isinstance(sampler, SseSampler))
+        return settle_bases(workshop, list(racers))
+
+    def search(self, workshop: Workshop) -> str:
+        was_stored, bases = workshop.recall(BASIS), self.bases(workshop)
+        if was_stored and self is workshop.samplers[0]:
+            show_findings(workshop, bases.findings)
+        return f"The {bases.plain.label} basis is basis.h5"
+
+    def _basis(self, workshop: Workshop, role: str) -> Basis:
+        return getattr(self.bases(workshop), role)
+
+    def setups(self, workshop: Workshop, temperatures: Sequence[float]) -> list[Setup]:
+        role, shift = self.role_in(workshop.problem), workshop.problem.job.run.shift
+        basis = self._basis(workshop, role)
+        model = basis.apply(workshop.problem.model)
+        method = self.ensemble.usual_method(model, shift, basis.traced_set)
+        usual = [self.ensemble(model, method, temperature, basis, role) for temperature in temperatures]
+        may_be_slow = basis.kind == "optimized" and method.shift and not shift
+        return _with_better_shifts(workshop, usual) if may_be_slow else list(usual)
+
+    def observing(self, workshop: Workshop, setups: Sequence[Setup]) -> list[Setup]:
+        ensembles = cast(Sequence[Ensemble], setups)
+        if not workshop.problem.results:
+            return list(ensembles)
+        measurements = self._measurements(workshop.problem, self._basis(workshop, ensembles[0].role))
+        observing = [replace(own.with_method(floor=OBSERVING_FLOOR), measurements=measurements) for own in ensembles]
+        return _with_probes(workshop, observing) if measurements and measurements.needs_probes else list(observing)
+
+    def restore(self, workshop: Workshop, temperature: float, tree: Tree) -> Setup:
+        basis, problem = self._basis(workshop, tree["role"]), workshop.problem
+        model, method = basis.apply(problem.model), Method.from_json(tree["method"])
+        return self.ensemble(model, method, temperature, basis, tree["role"], self._measurements(problem, basis))
+
+    def _measurements(self, problem: Problem, basis: Basis) -> Measurements | None:
+        quantities = quantities_of(problem.results)
+        return Measurements.of(quantities, problem.model, basis, self.ensemble.samples_moduli) if quantities else None
+
+
+def _with_better_shifts(workshop: Workshop, usual: list[Ensemble]) -> list[Setup]:
+    """In some optimized bases, the sign hardly changes at the usual shift."""
+    large = [ensemble.with_method(shift=LARGE_SHIFT) for ensemble in usual]
+    trials = trials_of(workshop, [*usual, *large])
+    return [
+        shifted if trials[shifted].discredits(trials[ensemble]) else ensemble
+        for ensemble, shifted in zip(usual, large, strict=True)
+    ]
+
+
+def _with_probes(workshop: Workshop, ensembles: list[Ensemble]) -> list[Setup]:
+    # Deterministic loops cannot pass a probe, so those ensembles get a shift, and worms.
+    shifted = [own.with_method(shift=own.method.shift or own.usual_shift) for own in ensembles]
+    strengths = run_on_each(workshop, probe_strength, shifted)
+    return [own.with_method(probe_strength=float(found[0])) for own, found in zip(shifted, strengths, strict=True)]
+
+
+def probe_strength(ensemble: Ensemble, seed: np.random.SeedSequence) -> np.ndarray:
+    """About the highest that leaves enough sweeps for the diagonal observables. No mean depends on it."""
+    strength, sweeps = 0.3 / ensemble.model.spin_count, ensemble.sweeps_for(PILOT_OPERATORS / 10, 400, 2000)
+    while PROBE_STEP * strength < STRONGEST_PROBE:
+        trial = ensemble.with_method(probe_strength=PROBE_STEP * strength)
+        if short_run(trial, seed, sweeps).bins.total("u") < UNPROBED_SHARE * sweeps:
+            break
+        strength *= PROBE_STEP
+    return np.array([strength])

@@ -1,0 +1,60 @@
+"""Compares bases at a temperature where their signs are too small to sample. Their curves can cross.
+
+The sign is Z / Z', and d ln Z' / d beta = -E', the energy of the unsigned ensemble, which has no sign problem.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from signopt._samplers.chain import short_run
+from signopt._samplers.sse.ensemble import Ensemble
+from signopt._samplers.sse.search.race import FIRST_OPERATORS, Contestant, Racetrack
+from signopt._statistics.jackknife import Pool
+from signopt._statistics.seeds import seed_sequence
+from signopt._tasks import Task
+
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(4)
+FURTHEST = 2.5  # times colder than the race. There, no sign is of use any more.
+MOST_RIVALS = 2  # beside the known bases
+
+
+def unsigned_energy(ensemble: Ensemble, seed: np.random.SeedSequence) -> np.ndarray:
+    """With its error."""
+    chain = short_run(ensemble, seed, ensemble.sweeps_for(6 * FIRST_OPERATORS, fewest=2400, most=18_000))
+    pool = Pool.of([chain.bins]).regrouped(24)
+    order, error = (measure(lambda means: means["operators"]) for measure in (pool.value, pool.error))
+    return np.array([ensemble.tables().energy_offset - ensemble.temperature * order, ensemble.temperature * error])
+
+
+def _log_signs(track: Racetrack, contestants: Sequence[Contestant], temperature: float) -> list[tuple[float, float]]:
+    """Up to a constant, with their errors. All have been sampled at one higher temperature."""
+    start, end = 1 / contestants[0].temperature, 1 / temperature
+    tasks = {}
+    for contestant in contestants:
+        for beta in (start + (end - start) * (NODES + 1) / 2).tolist():
+            name, ensemble = f"cool {contestant.name} {beta!r}", contestant.at(1 / beta)
+            tasks[name] = Task(unsigned_energy, (ensemble, seed_sequence(track.seed, name)))
+    steps = np.reshape(track.run(tasks), (len(contestants), len(NODES), 2)) * (WEIGHTS * (end - start) / 2)[:, None]
+    return [
+        (math.log(own.sign) + step[:, 0].sum(), math.hypot(own.error / own.sign, *step[:, 1]))
+        for own, step in zip(contestants, steps, strict=True)
+    ]
+
+
+def best_when_cooled(
+    track: Racetrack, winner: Contestant, others: Sequence[Contestant], known: Sequence[Contestant], temperature: float
+) -> Contestant:
+    """The plain sampler's winner of a warmer race, unless another is clearly better at `temperature`."""
+    warm = winner.temperature
+    strongest = sorted((other for other in others if other.temperature == warm), key=lambda other: -other.sign)
+    field = list({own.name: own for own in [*known, *strongest[:MOST_RIVALS], winner]}.values())
+    for heat in range(3):
+        track.sample(field, warm, heat)
+    rivals = [own for own in field if own is not winner and own.sign > 4 * own.error]
+    if not rivals or winner.sign <= 0:
+        return winner
+    (held, held_error), *challenges = _log_signs(track, [winner, *rivals], max(temperature, warm / FURTHEST))
+    leads = [value - held - 2.5 * math.hypot(error, held_error) for value, error in challenges]
+    return rivals[int(np.argmax(leads))] if max(leads) > 0.1 else winner

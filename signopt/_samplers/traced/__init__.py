@@ -1,0 +1,1 @@
+"""The SSE samplers that sum the histories of some clusters exactly. docs/traced-sampler.md derives them."""

@@ -1,1 +1,0 @@
-"""From bond matrices to vertex tables, Markov chains and their bins."""

@@ -1,0 +1,1 @@
+"""Sums of samples, their bins, and the jackknife."""

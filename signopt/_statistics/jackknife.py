@@ -1,0 +1,69 @@
+"""The jackknife over the bins of several chains. Bins may differ in length."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from signopt._statistics.bins import Bins
+
+Means = dict[str, np.ndarray]  # each column's sum, divided by the sweeps
+Estimator = Callable[[Means], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """The bins of all chains, chain after chain."""
+
+    columns: tuple[str, ...]
+    sums: np.ndarray
+    chain_of: np.ndarray
+
+    @classmethod
+    def of(cls, chains: Sequence[Bins]) -> "Pool":
+        chain_of = np.repeat(np.arange(len(chains)), [len(bins.sums) for bins in chains])
+        return cls(chains[0].columns, np.vstack([bins.sums for bins in chains]), chain_of)
+
+    def __len__(self) -> int:
+        return len(self.sums)
+
+    @property
+    def sweeps(self) -> float:
+        return float(self.sums[:, 0].sum())
+
+    @property
+    def shares(self) -> np.ndarray:
+        return self.sums[:, 0] / self.sweeps
+
+    def positions(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each bin: its place in its chain, and the number of bins in that chain."""
+        first = np.searchsorted(self.chain_of, self.chain_of)
+        return np.arange(len(self)) - first, np.searchsorted(self.chain_of, self.chain_of, "right") - first
+
+    def regrouped(self, per_chain: int) -> "Pool":
+        """Neighbours merged, so that no chain has more than `per_chain` bins."""
+        place, count = self.positions()
+        groups = self.chain_of * per_chain + place * per_chain // count
+        starts = np.flatnonzero(np.diff(groups, prepend=-1))
+        return Pool(self.columns, np.add.reduceat(self.sums, starts), self.chain_of[starts])
+
+    def _means(self, sums: np.ndarray) -> Means:
+        return dict(zip(self.columns, sums.T / sums.T[0], strict=True))
+
+    def means(self) -> Means:
+        return self._means(self.sums.sum(axis=0))
+
+    def value(self, estimator: Estimator) -> float:
+        with np.errstate(all="ignore"):
+            return float(estimator(self.means()))
+
+    def residuals(self, estimator: Estimator) -> np.ndarray:
+        """What each bin adds to the estimate's deviation: for a plain mean, its share times (its mean - the mean)."""
+        with np.errstate(all="ignore"):
+            without_each = estimator(self._means(self.sums.sum(axis=0) - self.sums))
+            return (self.value(estimator) - without_each) * (1 - self.shares)
+
+    def error(self, estimator: Estimator) -> float:
+        """NaN if there is one bin only."""
+        with np.errstate(all="ignore"):
+            return float(np.sqrt((self.residuals(estimator) ** 2 / (1 - self.shares)).sum()))

@@ -1,0 +1,40 @@
+"""Pieces of work that any rank can do.
+
+A task is a call of a module's function, with arguments and a result that pickle. It calls `pulse` every few
+hundredths of a second. That is when rank 0 deals, and when any rank learns that it should stop.
+"""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+_listeners: list[Callable[[float], bool]] = []
+
+
+def pulse(progress: float = 0) -> bool:
+    """Report the progress made since the last call. Returns whether the job is stopping."""
+    return _listeners[-1](progress) if _listeners else False
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    function: Callable[..., Any]
+    arguments: tuple
+    needs_torch: bool = False
+
+    def run(self, listener: Callable[[float], bool]) -> Any:
+        _listeners.append(listener)
+        try:
+            return self.function(*self.arguments)
+        finally:
+            _listeners.pop()
+
+
+def torch_task(module: str, function: str, *arguments: Any) -> Task:
+    """Names a function that needs PyTorch without importing it, so that only the rank that runs it does."""
+    return Task(_call, (module, function, *arguments), needs_torch=True)
+
+
+def _call(module: str, function: str, *arguments: Any) -> Any:
+    return getattr(importlib.import_module(module), function)(*arguments)
