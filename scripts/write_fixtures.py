@@ -32,7 +32,7 @@ def stop_once(has_begun: Callable[[Path], bool], job: Path, out: Path) -> None:
 
 
 def has_measured(out: Path) -> bool:
-    return (out / "summary.json").exists() and all(point["sweeps"] for point in signopt.load(out).points)
+    return (out / "summary.json").exists() and any(point["sweeps"] for point in signopt.load(out).points)
 
 
 def main(folder: Path) -> None:

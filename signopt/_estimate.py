@@ -22,7 +22,9 @@ class Estimate(NamedTuple):
             return "-"
         if error is None:
             return f"{mean:.4g}(?)"
-        if error < 1e-11:
+        if error <= 1e-11 * abs(mean) or error == 0:
             return f"{round(mean, 12) + 0.0:.10g}"
+        if (exponent := math.floor(math.log10(max(abs(mean), error)))) < -4:
+            return f"{Estimate(mean / 10**exponent, error / 10**exponent)}e{exponent}"
         digits = max(0, 1 - math.floor(math.log10(error)))
         return f"{mean:.{digits}f}({error * 10**digits:.0f})" if error < 1 else f"{mean:.{digits}f}({error:.{digits}f})"

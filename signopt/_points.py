@@ -17,7 +17,8 @@ class Point:
     basis: str | None
     sampler: str  # or "exact" or "nlce"
     results: dict[ResultPath, Estimate] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)  # the reasons not to trust it
+    warnings: list[str] = field(default_factory=list)  # the reasons not to trust a result
+    unreliable: list[ResultPath] = field(default_factory=list)  # the results that those are about
     scan: dict[str, Any] = field(default_factory=dict)  # its value on each axis
     spins: int | None = None  # None on an infinite lattice
     chains: int = 0

@@ -139,6 +139,11 @@ def assert_sampled(folder, model, basis, expected, *, sweeps, **run):
     return with_more_sweeps_if_unlucky(check)
 
 
+def some_of(cases, every):
+    """The others are slow tests."""
+    return [pytest.param(*case, marks=[pytest.mark.slow] * bool(number % every)) for number, case in enumerate(cases)]
+
+
 def toml_of(value):
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{json.dumps(key)} = {toml_of(item)}" for key, item in value.items()) + " }"

@@ -1,6 +1,7 @@
 from libc.stdint cimport uint32_t
 
 from operator_string cimport String
+from relabelings cimport Relabelings
 from rng cimport Rng
 from tables cimport Phase, Tables
 from worms cimport Worm
@@ -20,7 +21,9 @@ cdef class Observer:
 
 cdef class PlainChain:
     cdef public Observer observer    # or None
-    cdef object arrays
+    cdef public bint cools           # whether thermalization starts hot
+    cdef object arrays, relabeling_arrays
+    cdef Relabelings relabelings
     cdef Tables tables
     cdef String string
     cdef Rng rng
@@ -32,6 +35,7 @@ cdef class PlainChain:
 
     cdef int update_diagonal(self, double beta) except -1 nogil
     cdef int update_legs(self, double fading) except -1 nogil
+    cdef int try_relabelings(self, uint32_t last_worm) except -1 nogil
     cdef int accepts(self, Worm worm) except -1 nogil
     cdef int sweep(self, double beta, double fading, double *observed) except -1 nogil
     cdef uint32_t worms_per_sweep(self) noexcept nogil

@@ -1,5 +1,6 @@
 """The plain sampler: the stochastic series expansion, with configurations weighted by |W|."""
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.math cimport exp, log
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 
 from memory cimport address_of, resize
@@ -15,7 +16,8 @@ from operator_string cimport (
     reserve,
     scatter_candidates,
 )
-from rng cimport random_bits
+from relabelings cimport Member, relabel
+from rng cimport random_below, random_bits, random_uniform
 from sums cimport SUM_COUNT, Sums, add_sample
 from tables cimport (
     Alias,
@@ -38,6 +40,7 @@ cdef double WORK_PER_OPERATOR = 15, WORK_PER_WORM = 15, WORK_PER_STEP = 10
 # A worm is undone after LONGEST_WORM (n + 20) steps. Some would wander for ever.
 cdef uint64_t LONGEST_WORM = 50
 cdef uint32_t WORMS_PER_PROBE = 2
+cdef uint32_t SWEEPS_PER_RELABELING = 16   # of each move, on average
 
 
 cdef inline double refresh_bond_weights(
@@ -93,6 +96,20 @@ cdef class PlainChain:
         )
         create_string(&self.string, self.tables.site_count)
         resize(<void **>&self.bond_weights, self.tables.bond_count * sizeof(double))
+
+    def allow_relabelings(self, tables):
+        permutation_of = np.zeros(self.tables.site_count, np.uint32)
+        self.relabeling_arrays = tables, permutation_of
+        self.relabelings = Relabelings(
+            move_count=len(tables.first_member) - 1,
+            first_member=<const uint32_t *>address_of(tables.first_member, sizeof(uint32_t)),
+            members=<const Member *>address_of(tables.members, sizeof(Member)),
+            permutations=<const uint8_t *>address_of(tables.permutations, sizeof(uint8_t)),
+            first_element=<const uint32_t *>address_of(tables.first_element, sizeof(uint32_t)),
+            vertex_at=<const int32_t *>address_of(tables.vertex_at, sizeof(int32_t)),
+            log_weights=<const double *>address_of(tables.log_weights, sizeof(double)),
+            permutation_of=<uint32_t *>address_of(permutation_of, sizeof(uint32_t)),
+        )
 
     def __dealloc__(self):
         destroy_string(&self.string)
@@ -178,6 +195,8 @@ cdef class PlainChain:
             self.work += WORK_PER_WORM + WORK_PER_STEP * worm.steps
             if not (worm.finished and self.accepts(worm)):
                 undo_worm(&self.string, worm)
+        if self.relabelings.move_count:
+            self.try_relabelings(worms + WORMS_PER_PROBE * self.tables.probe_count)
         if fading > 0:
             self.tuning = WormTuning(
                 (1 - fading) * self.tuning.sweeps + 1,
@@ -185,6 +204,19 @@ cdef class PlainChain:
                 (1 - fading) * self.tuning.worms + worms,
                 (1 - fading) * self.tuning.steps + steps,
             )
+        return 0
+
+    cdef int try_relabelings(self, uint32_t last_worm) except -1 nogil:
+        cdef uint32_t move, number, count = self.relabelings.move_count
+        cdef uint32_t tries = (count + random_below(&self.rng, SWEEPS_PER_RELABELING)) // SWEEPS_PER_RELABELING
+        cdef double log_ratio
+        cdef Worm changes
+        for number in range(last_worm + 1, last_worm + 1 + tries):
+            move = random_below(&self.rng, count)
+            log_ratio = relabel(&self.relabelings, &self.tables, &self.string, move, number, &changes)
+            self.work += WORK_PER_WORM + WORK_PER_STEP * changes.visited
+            if not (random_uniform(&self.rng) < exp(log_ratio) and self.accepts(changes)):
+                undo_worm(&self.string, changes)
         return 0
 
     cdef int sweep(self, double beta, double fading, double *observed) except -1 nogil:
@@ -205,14 +237,29 @@ cdef class PlainChain:
     def thermalize(self, int64_t done, int64_t sweeps, int64_t total):
         """Run `sweeps` more of `total` thermalization sweeps.
 
-        The first half cools the chain down. It lingers where it is warm, since defects that freeze in stay for long.
+        If the chain `cools`, the first half does that. It lingers where it is warm, since defects that freeze in
+        stay for long.
         """
         cdef int64_t index
         cdef double fading = min(0.5, 10.0 / total), progress
         with nogil:
             for index in range(done, done + sweeps):
-                progress = min(1.0, 2.0 * (index + 1) / total)
+                progress = min(1.0, 2.0 * (index + 1) / total) if self.cools else 1
                 self.sweep(self.beta * progress * progress, fading, NULL)
+
+    def advance(self, int64_t sweeps):
+        cdef int64_t _
+        with nogil:
+            for _ in range(sweeps):
+                self.sweep(self.beta, 0, NULL)
+
+    def log_weight_at(self, double temperature):
+        """The temperature enters the weight as beta^n."""
+        return (self.string.size - self.tables.probe_count) * -log(self.beta * temperature)
+
+    def exchange(self, PlainChain other):
+        """Every sweep works out anew what follows from the string."""
+        self.string, other.string = other.string, self.string
 
     def measure(self, int64_t sweeps, double[::1] sums):
         """Run `sweeps` sweeps, and add each one's sample to `sums`: first the Sums, then the observer's columns."""

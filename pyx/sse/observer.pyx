@@ -7,7 +7,7 @@ signopt._samplers.sse.measurements describes the tables.
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.stdlib cimport free
 
-from tiles cimport Tiles, allocate_tiles, tile_of, tiles_from
+from tiles cimport Tiles, allocate_tiles, modulus, tile_of, tiles_from
 from densities cimport Density, Layout, modulus_of, set_sampled, set_traced, trace_with
 from memory cimport resize
 from operator_string cimport Operator
@@ -38,7 +38,8 @@ cdef class DensityObserver(Observer):
     cdef double floor, work
     cdef const uint8_t[:, ::1] members          # by set and cluster
     cdef const uint8_t[::1] is_ever_traced
-    cdef bint traces
+    cdef bint traces, has_boosts
+    cdef double unboosted                       # |W| over what the boosts of weak bonds make of it
     cdef Density *densities
     cdef const double **histories               # by cluster
     cdef double *rooms                          # two tiles for each cluster
@@ -62,6 +63,7 @@ cdef class DensityObserver(Observer):
         self.layout = Layout(size, size * size, planes == 3)
         self.members, self.floor, self.cluster_count = members, floor, members.shape[1]
         self.is_ever_traced, self.traces = members.max(axis=0), members.any()
+        self.has_boosts = tables.has_boosts
         self.probes, self.kind_of = probes, tables.model.kind_of
         self.matrices, self.slots = local.matrices, local.slots
         self.products, self.coefficients = local.products, local.coefficients
@@ -160,7 +162,8 @@ cdef class DensityObserver(Observer):
             bond = chain.tables.bonds[chain.string.operators[index].bond]
             if not (is_traced[bond.site[0]] | is_traced[bond.site[1]]):
                 phase = phase_product(phase, chain.tables.phases[chain.string.operators[index].vertex])
-        share[0] += shares / self.members.shape[0]
+        self.unboosted = modulus(phase) if self.has_boosts else 1
+        share[0] += shares * self.unboosted / self.members.shape[0]
         return traces * (phase.real + 1j * phase.imag)
 
     cdef void evaluate_local_operators(self) noexcept nogil:
@@ -196,7 +199,7 @@ cdef class DensityObserver(Observer):
 
     cdef double unsigned_weight(self) noexcept nogil:
         """|W| over the weight that is sampled, if no probe changes a state."""
-        cdef double weight = 1
+        cdef double weight = self.unboosted
         cdef uint32_t cluster
         for cluster in range(self.cluster_count):
             if self.densities[cluster].before != self.densities[cluster].after:

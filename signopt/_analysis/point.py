@@ -1,68 +1,168 @@
-"""One point's results, as they stand in summary.json."""
+"""From the bins of a point's chains to its results, each with an error and a verdict of its own.
+
+Each test's threshold lets a sound result pass in all but about one case in 10,000.
+"""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from signopt._analysis.reliability import warnings_for
+from signopt._analysis.agreement import chance_of_differences, error_between_chains
+from signopt._analysis.errors import is_decided_by_few, largest_event, ratio_error
+from signopt._analysis.rare_events import Bound
+from signopt._analysis.remedies import Remedies
 from signopt._estimate import Estimate
 from signopt._points import ResultPath
 from signopt._statistics.bins import Bins
-from signopt._statistics.correlation import autocorrelation_time, independent_bins, is_resolved
+from signopt._statistics.correlation import autocorrelation_time, is_resolved, neighbours_correlate
 from signopt._statistics.jackknife import Estimator, Pool
-from signopt._statistics.sums import sign, weight
+from signopt._statistics.sums import ROUND_TRIPS, imaginary_sign, sign, weight
 
-FIELLER_SIGMAS = 3.5
+SIGN, ENERGY = ("sign",), ("energy",)
+BIN_COUNTS = (100, 50, 32)  # tried in turn; 100 give the error to 7%
+TIMES_IN_A_BIN = 20  # a bin of so many autocorrelation times understates the error by 2.5%
+THERMALIZATION_TIMES = 10
+FALSE_ALARM, SUSPICIOUS = 1e-5, 5e-3  # chances of the differences between chains: to be marked, or to widen the error
+FEWEST_DECIDING_SAMPLES = 300
+FEWEST_ROUND_TRIPS = 30
+UNSEEN_EVENTS = 2
+UNSEEN_SPELL = 100  # the sweeps that an excitation may last, if too few were seen to tell
 FEWEST_UNSIGNED_SHARE, FEWEST_UNSIGNED_SWEEPS = 0.01, 1000
 
 
-@dataclass(frozen=True, eq=False)
+class Observable(NamedTuple):
+    estimator: Estimator
+    bound: Bound = lambda probability: 0
+    is_unsigned: bool = False
+
+
+@dataclass(eq=False)
 class Analysis:
     results: dict[ResultPath, Estimate]
-    warnings: list[str]
+    warnings: list[str] = field(default_factory=list)
+    unreliable: list[ResultPath] = field(default_factory=list)
     autocorrelation_time: float | None = None
+    round_trips: int | None = None
+
+    def doubt(self, paths: Sequence[ResultPath], warnings: Sequence[str]) -> None:
+        if warnings and (new := [path for path in paths if path not in self.unreliable]):
+            self.warnings += warnings
+            self.unreliable += new
 
 
 def analyse(
-    chains: Sequence[Bins], observables: dict[ResultPath, Estimator], thermalization: int, sign_free: bool = False
+    chains: Sequence[Bins],
+    observables: Mapping[ResultPath, Observable],
+    thermalization: int,
+    sign_free: bool = False,
+    may_temper: bool = False,
 ) -> Analysis:
-    """Where the sign is not resolved, a ratio with it means nothing, and the observables are left empty."""
-    results = dict.fromkeys([("sign",), *observables], Estimate())
+    """Where the sign is not resolved, a ratio with it means nothing, and the signed results are left empty."""
+    analysis = Analysis(dict.fromkeys([SIGN, *observables], Estimate()))
+    everything, signed = list(analysis.results), [path for path in observables if not observables[path].is_unsigned]
     if not (measured := [bins for bins in chains if bins.sweeps]):
-        return Analysis(results, ["no sweep has been measured yet: run the job again"])
-    finest = Pool.of(measured)
-    pool = independent_bins(finest, observables.values())
-    time = autocorrelation_time(pool) if len(pool) > 1 else None
-    # Negative signs may be too rare to have come up yet: the error is at least what one spell of them would make.
-    least_error = 0 if sign_free or time is None else 4 * time / pool.sweeps
-    results[("sign",)] = Estimate.of(pool.value(sign), np.maximum(pool.error(sign), least_error))
-    if is_resolved(pool):
-        results |= {path: Estimate.of(pool.value(f), ratio_error(pool, f)) for path, f in observables.items()}
-    named = {" ".join(path): estimator for path, estimator in observables.items()}
-    return Analysis(results, warnings_for(finest, pool, named, thermalization), time)
+        analysis.doubt(everything, ["no sweep has been measured yet: run the job again"])
+        return analysis
+    run = _Run(Pool.of(measured), thermalization, may_temper)
+    analysis.autocorrelation_time, analysis.round_trips = run.time, run.round_trips
+    analysis.doubt(everything, list(run.faults()))
+    analysis.doubt([SIGN, *signed], list(run.sign_faults()))
+
+    # Negative signs may be too rare to have come up yet. Each would change the sum by 2.
+    least_sign = Observable(sign, lambda probability: 0 if sign_free else probability)
+    for path, observable in {SIGN: least_sign, **observables}.items():
+        if path == SIGN or (run.reaches_unsigned() if observable.is_unsigned else run.has_sign):
+            is_ratio = path in signed
+            analysis.results[path], warnings = run.estimate(" ".join(path).replace("_", " "), observable, is_ratio)
+            # Every result depends on the sign, and a chain whose energy is stuck is stuck.
+            analysis.doubt(everything if path in (SIGN, ENERGY) else [path], warnings)
+    return analysis
 
 
-def ratio_error(pool: Pool, estimator: Estimator) -> float:
-    """The jackknife error, widened if need be so that four errors span Fieller's 3.5 sigma interval for a ratio.
+class _Run:
+    """The bins of all chains, at each length that is long enough for the sign and the energy."""
 
-    A ratio with a noisy sign has a long tail, which the jackknife alone would miss. A sign known to 3.5% or
-    better widens nothing.
-    """
-    own, signs = pool.residuals(estimator), pool.residuals(weight)
-    correlation = abs(own @ signs) / (np.linalg.norm(own) * np.linalg.norm(signs) or 1)
-    noise = FIELLER_SIGMAS * pool.error(weight) / pool.value(weight)
-    skew = correlation * noise
-    far_end = FIELLER_SIGMAS * (skew + math.sqrt(skew**2 + 1 - noise**2)) / (1 - noise**2)
-    return pool.error(estimator) * max(1, far_end / 4)
+    def __init__(self, finest: Pool, thermalization: int, may_temper: bool) -> None:
+        chains = len(set(finest.chain_of))
+        self._remedies = Remedies(finest.sweeps, chains, thermalization, may_temper)
+        pools = [finest.regrouped(math.ceil(count / chains)) for count in BIN_COUNTS]
+        self._pools = [pool for pool in pools if len(pool) > 1 and _shortness(pool) <= 1] or pools[-1:]
+        self._pool = self._pools[0]
+        self._coarse = finest.regrouped(max(8, BIN_COUNTS[-1] // chains))  # for comparisons within and between chains
+        self._has_enough_bins = len(self._pool) >= BIN_COUNTS[-1]
+        self.time = autocorrelation_time(self._pool) if len(self._pool) > 1 else None
+        self.has_sign = is_resolved(self._pool)
+        self.round_trips = (
+            round(float(finest.means()[ROUND_TRIPS]) * finest.sweeps) if ROUND_TRIPS in finest.columns else None
+        )
+
+    def faults(self) -> Iterator[str]:
+        """Those that spoil every result."""
+        if not self._has_enough_bins or self.time is None:
+            yield self._remedies.too_few_bins(len(self._pool))
+        elif self.round_trips is not None and self.round_trips < FEWEST_ROUND_TRIPS:
+            yield self._remedies.few_round_trips(self.round_trips, FEWEST_ROUND_TRIPS)
+        elif _shortness(self._pool) > 1:
+            name = f"sign or the energy (their autocorrelation time is {self.time:.2g} sweeps or more)"
+            yield self._remedies.correlated(name, 4 * _shortness(self._pool))
+        elif self._remedies.thermalization < THERMALIZATION_TIMES * self.time:
+            yield self._remedies.short_thermalization(self.time, THERMALIZATION_TIMES * self.time)
+
+    def sign_faults(self) -> Iterator[str]:
+        pool, means = self._pool, self._pool.means()
+        if not self._has_enough_bins:
+            return
+        if not self.has_sign:
+            yield self._remedies.unresolved_sign(pool.value(sign), pool.error(sign))
+        # The sweeps that carry the sign's variance: all of them if |s| is constant, few if its tails are heavy.
+        deciding = pool.sweeps * means["s2"] ** 2 / means["s4"] if means["s4"] else 0
+        if deciding < (needed := min(FEWEST_DECIDING_SAMPLES * 2 * (self.time or 0), pool.sweeps / 4)):
+            yield self._remedies.heavy_tails(deciding, needed)
+        if abs(pool.value(imaginary_sign)) > 5.5 * pool.error(imaginary_sign) + 1e-9:
+            yield self._remedies.imaginary_sign()
+
+    def reaches_unsigned(self) -> bool:
+        """A sampler may reach the unsigned ensemble by reweighting. Where few sweeps count, its results stay empty."""
+        share = self._pool.value(lambda means: means["w"] ** 2 / means["w2"])
+        return share > max(FEWEST_UNSIGNED_SHARE, FEWEST_UNSIGNED_SWEEPS / self._pool.sweeps)
+
+    def estimate(self, name: str, observable: Observable, is_ratio: bool) -> tuple[Estimate, list[str]]:
+        """With the reasons not to trust it."""
+        estimator = observable.estimator
+        if self.time is None:
+            return Estimate.of(self._pool.value(estimator), math.nan), []
+        independent = [pool for pool in self._pools if not neighbours_correlate(pool, estimator)]
+        pool = independent[0] if independent else self._pools[-1]
+        seen = ratio_error(pool, estimator) if is_ratio and is_resolved(pool) else pool.error(estimator)
+        is_rare = is_decided_by_few(pool, estimator)
+        unseen = observable.bound(self._unseen_probability(is_rare, is_ratio))
+        error = math.hypot(seen, largest_event(pool, estimator)) if is_rare else seen
+
+        between_chains = chance_of_differences(self._coarse, self._coarse.chain_of, estimator)
+        if between_chains < SUSPICIOUS:
+            error = max(error, error_between_chains(self._coarse, estimator))
+        estimate, warnings = Estimate.of(pool.value(estimator), max(error, unseen)), []
+        # What the bins do within the bound, or within rounding, is of no account.
+        if self._has_enough_bins and 3 * error > max(unseen, 1e-12 * abs(pool.value(estimator))):
+            place, count = self._coarse.positions()
+            if between_chains < FALSE_ALARM:
+                warnings = [self._remedies.disagreement(name)]
+            elif chance_of_differences(self._coarse, 4 * place < count, estimator) < FALSE_ALARM:
+                warnings = [self._remedies.drift(name)]
+            elif not independent:
+                warnings = [self._remedies.correlated(name, 10)]
+        return estimate, warnings
+
+    def _unseen_probability(self, is_rare: bool, is_ratio: bool) -> float:
+        sweeps, spell = self._pool.sweeps, 2 * (self.time or 0.5)
+        if is_rare:
+            spell = max(spell, UNSEEN_SPELL, sweeps / self.round_trips if self.round_trips else 0)
+        return float(np.minimum(1, UNSEEN_EVENTS * spell / sweeps / (self._pool.value(weight) if is_ratio else 1)))
 
 
-def unsigned_estimates(chains: Sequence[Bins], estimators: dict[ResultPath, Estimator]) -> dict[ResultPath, Estimate]:
-    """The traced sampler reaches the unsigned ensemble by reweighting. Where few sweeps count, these stay empty."""
-    if estimators and (measured := [bins for bins in chains if bins.sweeps]):
-        pool = independent_bins(Pool.of(measured), estimators.values())
-        share = pool.value(lambda means: means["w"] ** 2 / means["w2"])
-        if share > max(FEWEST_UNSIGNED_SHARE, FEWEST_UNSIGNED_SWEEPS / pool.sweeps):
-            return {name: Estimate.of(pool.value(f), pool.error(f)) for name, f in estimators.items()}
-    return {name: Estimate() for name in estimators}
+def _shortness(pool: Pool) -> float:
+    """The factor by which its bins are too short."""
+    return TIMES_IN_A_BIN * autocorrelation_time(pool) * len(pool) / pool.sweeps

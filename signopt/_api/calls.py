@@ -18,6 +18,7 @@ from signopt._errors import InputError
 from signopt._frame.screen import Screen
 from signopt._job.hamiltonian import build_model
 from signopt._job.loading import check_job
+from signopt._job.scan import scanned_keys
 from signopt._job.schema import BasisSection, Job
 from signopt._montecarlo.jobs import optimize_job, run_job
 from signopt._parallel.farm import Farm
@@ -25,6 +26,7 @@ from signopt._storage.documents import read_with_fallback
 from signopt._storage.folder import Folder
 
 Location = str | os.PathLike
+READ_WITH_THE_BONDS = {f"model.{key}" for key in ("bonds", "first_spin", "terms", "couplings", "positions")}
 
 
 def optimize_basis(
@@ -60,11 +62,22 @@ def simulate(
     """
     section = basis if basis is None or isinstance(basis, Mapping) else {"file": basis}
     tree = {"model": keys_of(model), "basis": section, "run": {"temperatures": temperatures, **keys}, "scan": scan}
+    if scan and scanned_keys(plain(scan)) & READ_WITH_THE_BONDS:
+        tree |= _as_typed(model, plain(section))
     results = Results(_call(run_job, tree, out, comm, quiet))
     if doubtful := [point for point in results.points if not point["reliable"]]:
         first = f"T = {doubtful[0]['temperature']:g}: {doubtful[0]['warnings'][0]}"
         warn(f"{len(doubtful)} of {len(results.points)} points are unreliable; see Results.reliable. At {first}")
     return results
+
+
+def _as_typed(model: Model, basis: dict[str, Any] | None) -> dict[str, Any]:
+    """The model before its file was merged in. Groups of spins, which Python counts from 0, are counted as there."""
+    basis = dict(basis or {})
+    for key, groups in basis.items():
+        if isinstance(groups, list):
+            basis[key] = [[site + model._first_spin for site in group] for group in groups]
+    return {"model": model._typed, "basis": basis}
 
 
 def _find_bases(job: Job, out: Path, farm: Farm, screen: Screen) -> Bases:

@@ -19,7 +19,8 @@ class Model:
     """
 
     def __init__(self, **keys: Any) -> None:
-        self._section = check_model(plain(keys), warn)[0]
+        self._typed = {name.lower(): value for name, value in plain(keys).items()}
+        self._section, self._first_spin = check_model(plain(keys), warn)
         self._spins = build_model(self._section).spins
 
     @property
@@ -36,9 +37,13 @@ class Model:
             elements = np.asarray(matrix, complex)
         except (TypeError, ValueError):
             raise InputError("a term's matrix must be a square array of numbers") from None
-        keys = keys_of(self)
-        keys["terms"].append({"sites": sites, "real": elements.real, "imag": elements.imag})
-        return Model(**keys)
+        keys, term = keys_of(self), plain({"sites": sites, "real": elements.real, "imag": elements.imag})
+        keys["terms"].append(term)
+        larger = Model(**keys)
+        typed_term = term | {"sites": [site + self._first_spin for site in term["sites"]]}
+        larger._typed = self._typed | {"terms": [*self._typed.get("terms", []), typed_term]}
+        larger._first_spin = self._first_spin
+        return larger
 
     def __repr__(self) -> str:
         keys = self._section.model_dump(exclude_defaults=True)

@@ -1,6 +1,7 @@
 """A job's results as arrays."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,6 +36,23 @@ class Results:
         for path in dict.fromkeys(path for point in points for path in point.results):
             group = self._estimates.setdefault(path[0], {}) if len(path) > 1 else self._estimates
             group[path[-1]] = Estimate(*np.array([point.result(*path) for point in points], float).T)
+
+    def is_reliable(self, name: str, key: str | None = None) -> np.ndarray:
+        """For one result, as in `is_reliable("energy")` or `is_reliable("bond_correlations", "J1")`.
+
+        `reliable` says whether all results of a point are.
+        """
+        path = (name,) if key is None else (name, key)
+        if not any(path in point.results for point in self._typed_points):
+            raise KeyError(f"these results have no {' '.join(path)}")
+        points = self._typed_points
+        return np.array([path not in point.unreliable and point.result(*path).mean is not None for point in points])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._estimates
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._estimates)
 
     def __getitem__(self, name: str) -> Any:
         return self._estimates[name]

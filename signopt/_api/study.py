@@ -34,6 +34,9 @@ from signopt._samplers.sse.search.recipes import PAPER_STEPS, Landscape, digest_
 from signopt._statistics.seeds import seed_sequence
 from signopt._tasks import Task
 
+# A study's files are named after its job. Keys that it does not use must not change the names of stored ones.
+LATER_KEYS = {"run": {"tempering"}}
+
 
 class Profile(NamedTuple):
     """Each array has an entry for each basis."""
@@ -165,7 +168,7 @@ class Study:
         return Profile(rows, np.array([minimum.non_stoquasticity for minimum in minima]), Estimate(means, errors))
 
     def _perform(self, program: Callable[[Landscape], Outcome], *arguments: Any) -> Outcome:
-        identity = repr((self._job.model_dump_json(), program.__qualname__, plain(arguments)))
+        identity = repr((self._job.model_dump_json(exclude=LATER_KEYS), program.__qualname__, plain(arguments)))
 
         def on_rank_0(farm: Farm) -> Outcome:
             with tempfile.TemporaryDirectory() as scratch:

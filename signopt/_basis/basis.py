@@ -43,22 +43,22 @@ class Basis:
         return clustered, self.rotations_for(clustered)
 
     def rotations_for(self, model: ClusterModel) -> Rotations:
-        return [self._rotation_for(kind) for kind in model.kinds]
+        """Any unitary gives right results, so a cluster that the basis does not know gets its own eigenbasis."""
+        if not {kind.spins for kind in self.rotations} & {kind.spins for kind in model.kinds if kind.spins}:
+            spins = list(model.kinds[-1].spins)
+            raise InputError(f"basis.file: its {self.label} basis has no rotation for a cluster of spins {spins}")
+        return list(map(self._rotation_for, model.kinds, model.eigenbases))
 
     def apply(self, model: SpinModel) -> ClusterModel:
         return rotate(*self.cluster_model(model))
 
-    def _rotation_for(self, kind: ClusterKind) -> np.ndarray:
-        """Any unitary gives right results, so on another lattice the nearest kind of cluster will do."""
+    def _rotation_for(self, kind: ClusterKind, eigenbasis: np.ndarray) -> np.ndarray:
+        """On another lattice, the nearest kind of cluster will do."""
         alike = [known for known in sorted(self.rotations) if known.spins == kind.spins]
-        if alike:
-            nearest = min(alike, key=lambda known: (known.variant != kind.variant, known.sublattice != kind.sublattice))
-            return self.rotations[nearest]
-        if not kind.spins:
-            return np.ones((1, 1), complex)
-        raise InputError(
-            f"basis.file: its {self.label} basis has no rotation for a cluster of spins {list(kind.spins)}"
-        )
+        if not alike:
+            return eigenbasis
+        nearest = min(alike, key=lambda known: (known.variant != kind.variant, known.sublattice != kind.sublattice))
+        return self.rotations[nearest]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """Everything about a job that can be checked without work, and without changing the disk."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from signopt._basis.layout import CONTENT as BASIS
@@ -9,7 +9,7 @@ from signopt._errors import InputError
 from signopt._frame.screen import Screen
 from signopt._job.clusterings import clusterings_for
 from signopt._job.hamiltonian import build_model
-from signopt._job.scan import Variant, naming, variants_of
+from signopt._job.scan import Variant, folder_name, naming, variants_of
 from signopt._job.schema import Job
 from signopt._observables import results_for
 from signopt._samplers.protocol import Problem
@@ -19,6 +19,7 @@ from signopt._storage.folder import Folder
 from signopt._trees import Tree
 
 Check = Callable[[Problem], object]  # raises InputError if a solver cannot take the job
+Trim = Callable[[Job], Job]  # sets aside the keys that a solver ignores
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +31,13 @@ class Checked:
     folder: Folder
 
 
-def checked_jobs(method: str, job: Job, out: Path, screen: Screen, check: Check) -> list[Checked]:
+def checked_jobs(
+    method: str, job: Job, out: Path, screen: Screen, check: Check, trim: Trim = lambda job: job
+) -> list[Checked]:
     jobs = []
-    for variant in variants_of(job, screen.warn):
-        folder = Folder(out).for_scan(variant.folder_name) if job.scan else Folder(out)
+    for typed in variants_of(job, screen.warn):
+        variant = replace(typed, job=trim(typed.job))
+        folder = Folder(out).for_scan(folder_name(variant.values)) if job.scan else Folder(out)
         with naming(variant.values):
             problem = _problem_of(variant.job, folder, screen)
             check(problem)

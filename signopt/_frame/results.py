@@ -34,7 +34,9 @@ def write_whole(job: Job, out: Path, summaries: Sequence[Summary]) -> Summary:
 
 def _summary_of(job: Job, points: list[Point]) -> Summary:
     model = job.model.model_dump(mode="json", exclude_none=True) | {"couplings": with_default_couplings(job.model)}
-    if job.model.is_lattice:
+    if points[0].spins is None:  # the lattice is infinite
+        del model["size"]
+    elif job.model.is_lattice:
         model.setdefault("boundary", ["periodic"])
     return Summary(points, job.run.seed, model)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from signopt._frame.checks import Check, checked_jobs, stored_method
+from signopt._frame.checks import Check, Trim, checked_jobs, stored_method
 from signopt._frame.saved_tasks import SavedTasks
 from signopt._frame.screen import Screen
 from signopt._job.scan import Variant, describe
@@ -79,12 +79,19 @@ class Session:
 
 @contextmanager
 def open_sessions(
-    method: str, job: Job, out: Path, farm: Farm, screen: Screen, check: Check, settle: Settle = lambda job, _: job
+    method: str,
+    job: Job,
+    out: Path,
+    farm: Farm,
+    screen: Screen,
+    check: Check,
+    settle: Settle = lambda job, _: job,
+    trim: Trim = lambda job: job,
 ) -> Iterator[list[Session]]:
     """Check the job, then hold its folder. `method` names the solver, whose results no other may replace."""
-    jobs, top = checked_jobs(method, job, out, screen, check), Folder(out)
+    jobs, top = checked_jobs(method, job, out, screen, check, trim), Folder(out)
     folder_at = {checked.variant.place: checked.folder for checked in jobs}
-    label = stored_method(method, job)
+    label, job = stored_method(method, job), trim(job)
     with top.claimed(label, job, screen.warn, lambda: farm.watch.stop("another job in its folder")) as earlier:
         if job.scan:
             top.store_job(label, job)

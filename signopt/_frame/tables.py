@@ -14,6 +14,13 @@ HEADINGS = {
 }
 
 
+def _verdict(point: Point) -> str:
+    if point.reliable:
+        return ""
+    names = dict.fromkeys(HEADINGS.get(path[0], path[0]) for path in point.unreliable)
+    return "UNRELIABLE" if "E" in names else f"UNRELIABLE: {', '.join(names)}"
+
+
 def show_points(screen: Screen, points: list[Point]) -> None:
     """Results that come in groups, such as the structure factor, are left to the files."""
     names = [name for name in ["sign", *HEADINGS] if any(point.result(name).mean is not None for point in points)]
@@ -25,7 +32,7 @@ def show_points(screen: Screen, points: list[Point]) -> None:
             *(str(point.result(name)) for name in names),
             point.basis or "-",
             point.sampler,
-            "" if point.reliable else "UNRELIABLE",
+            _verdict(point),
         ]
         for point in points
     ]

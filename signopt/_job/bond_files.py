@@ -8,7 +8,6 @@ from typing import Any
 from signopt._errors import InputError
 from signopt._job.bond_table import read_bond_table
 from signopt._job.model_schema import ModelSection
-from signopt._job.text import spelt_as_in
 from signopt._job.xdiag import read_xdiag
 
 
@@ -16,15 +15,14 @@ def inline_bonds(section: ModelSection, warn: Callable[[str], None]) -> tuple[di
     """The section's new keys, and the number that the user's first spin had."""
     keys, first = section.model_dump(exclude_none=True, exclude={"first_spin"}), section.first_spin
     if isinstance(section.bonds, str) and (path := Path(section.bonds)).suffix.lower() == ".toml":
-        keys["bonds"], values, coordinates = read_xdiag(path)
-        keys["couplings"] = values | {spelt_as_in(name, values): value for name, value in section.couplings.items()}
+        keys["bonds"], keys["couplings"], coordinates = read_xdiag(path, section.couplings)
         keys["positions"] = section.positions or coordinates
     elif isinstance(section.bonds, str):
-        keys["bonds"] = read_bond_table(path)
-        pairs = Counter(frozenset(bond[:2]) for bond in keys["bonds"])
-        if repeated := [sorted(pair) for pair, count in pairs.items() if count > 1]:
+        keys["bonds"] = read_bond_table(path, warn)
+        pairs = Counter((frozenset(bond[:2]), bond[3]) for bond in keys["bonds"])
+        if repeated := [sorted(pair) for (pair, _), count in pairs.items() if count > 1]:
             warn(f"{path} lists {len(repeated)} pair(s) more than once, such as {repeated[0]}: their couplings add up")
-        if first is None and (first := int(min(map(min, pairs)) > 0)):
+        if first is None and (first := int(min(min(pair) for pair, _ in pairs) > 0)):
             warn(
                 f"{path} names no spin 0, so its spins are taken to be numbered from 1. Set model.first_spin = 1 to "
                 "confirm that; if spin 0 is free, give it a bond of strength 0"

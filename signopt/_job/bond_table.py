@@ -1,46 +1,95 @@
 """A bond list as text or CSV: a row `i j J` for each bond."""
 
+import ast
 import csv
 import math
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple, cast
 
 from signopt._errors import InputError
-from signopt._job.text import read_text
+from signopt._job.bond_columns import TYPE_NAMES, Columns, columns_under, columns_without_header, is_header
+from signopt._job.text import NUMBER, read_text
 
 COMMENT = re.compile(r"#|%|!|//")
-NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
+NUMBERED = ["0", "1", "2"]
 COUPLING_NAME = re.compile(r"[a-z][\w']*", re.IGNORECASE)
-SITE_HEADING = re.compile(r"(site|spin|atom|node)?[ _]?[ijab12]|from|to|source|target", re.IGNORECASE)
-COUPLING_HEADING = re.compile(r"(j|j_?ij|coupling|strength|exchange|weight)( ?[(\[/].*)?", re.IGNORECASE)
+HEADING_WORD = re.compile(r"(?:(?i:site|spin|atom|node) [12ij]\b|\S+)(?: [(\[]\S*[)\]])?")  # as "site 1" or "J (meV)"
+ATTRIBUTES = re.compile(r"\s*(\S+?)[\s,;]+(\S+?)[\s,;]+(\{.*\})\s*")  # a row of networkx.write_edgelist
 
-Row = tuple[int, int, float | str]
+Row = tuple[int, int, float | str, str]
 
 
-def read_bond_table(path: Path) -> list[Row]:
-    """Lines above the first bond are its title and header. A header that names all three columns orders them."""
-    rows: list[Row] = []
-    columns, width, decimal_marks = None, 3, set[str]()
+class _Line(NamedTuple):
+    number: int
+    text: str
+    fields: list[str]
+
+
+def read_bond_table(path: Path, warn: Callable[[str], None]) -> list[Row]:
+    """Lines above the first bond are its title and its header."""
+    header, lines = _header_and_lines(path)
+    if not lines:
+        raise InputError(f"{path} has no row of the form i j J")
+    if all(ATTRIBUTES.fullmatch(line.text) for line in lines):
+        header, lines = _from_attributes(path, lines)
+    elif header is None:
+        header, lines = _without_numbered_header(path, lines, warn)
+    rows = [line.fields for line in lines]
+    if (
+        header
+        and len(rows[0]) == len(header) + 1
+        and [row[0] for row in rows] == [str(n + 1) for n in range(len(rows))]
+    ):
+        header = ["", *header] if lines[0].text.startswith('"') else header  # R gives its quoted row names no heading
+    try:
+        columns = columns_under(header, rows) if header else columns_without_header(rows)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    if columns.coupling is None:
+        warn(f"{path} gives no couplings, so each is taken to be 1")
+    bonds, decimal_marks = [], set[str]()
+    for line in lines:
+        with _naming(path, line):
+            bonds.append(_row(line.fields, columns, decimal_marks))
+    return bonds
+
+
+@contextmanager
+def _naming(path: Path, line: _Line) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{path}, line {line.number}: {error} (got {line.text.strip()!r:.60})") from None
+
+
+def _header_and_lines(path: Path) -> tuple[list[str] | None, list[_Line]]:
+    header, is_comment, lines = None, False, list[_Line]()
     for number, line in enumerate(read_text(path).splitlines(), start=1):
         text, *comment = COMMENT.split(line.replace("\N{MINUS SIGN}", "-"), maxsplit=1)
         fields = _fields(text)
-        if not rows and not _looks_like_a_bond(fields):
-            heading = fields if any(fields) else _fields("".join(comment))
-            if named := _named_columns(heading):
-                columns, width = named, len(heading)
+        if not lines and not _looks_like_a_bond(fields, header):
+            if is_header(heading := _headings(text if any(fields) else "".join(comment))):
+                header, is_comment = heading, not any(fields)
         elif any(fields):
-            try:
-                rows.append(_row(fields, columns, width, decimal_marks))
-            except ValueError as error:
-                raise InputError(f"{path}, line {number}: {error} (got {line.strip()!r:.60})") from None
-    if not rows:
-        raise InputError(f"{path} has no row of the form i j J")
-    return rows
+            lines.append(_Line(number, text, fields))
+    if header and is_comment and lines and len(header) != len(lines[0].fields):
+        header = None  # a sentence such as "sites i and j", and no header
+    if header is None:  # a spreadsheet's table may start in a later column
+        lines = list(map(_without_indent, lines))
+    return header, lines
+
+
+def _without_indent(line: _Line) -> _Line:
+    is_indented = not line.fields[0] and line.fields != ["", *NUMBERED]
+    return line._replace(fields=list(filter(None, line.fields))) if is_indented else line
 
 
 def _fields(text: str) -> list[str]:
     words = text.split()
-    if len(words) == 3 and all(map(NUMBER.fullmatch, words)):
+    if len(words) in (3, 4) and all(map(NUMBER.fullmatch, words[:3])) and not re.search("[;|]|, ", text):
         return words
     separator = next((mark for mark in ";\t|," if mark in text.strip()), " ")
     cells = next(csv.reader([text.strip(" ")], delimiter=separator, skipinitialspace=True), [])
@@ -50,34 +99,72 @@ def _fields(text: str) -> list[str]:
     return fields
 
 
-def _looks_like_a_bond(fields: list[str]) -> bool:
+def _headings(text: str) -> list[str]:
+    has_separator = any(mark in text.strip() for mark in ';\t|,"')
+    return _fields(text) if has_separator else HEADING_WORD.findall(text)
+
+
+def _looks_like_a_bond(fields: list[str], header: list[str] | None) -> bool:
     """Also a bond with a slip in it, which must not pass for a title."""
     words = [word for field in fields for word in field.split()]
     numbers = sum(bool(NUMBER.fullmatch(word)) for word in words)
-    return numbers >= 2 and (2 * numbers > len(words) or all(map(NUMBER.fullmatch, words[:2])))
+    is_under_header = header is not None and sum(bool(NUMBER.fullmatch(field)) for field in fields) >= 2
+    starts_like_one = numbers >= 2 and (all(map(NUMBER.fullmatch, words[:2])) or words[0].lower() in TYPE_NAMES)
+    return is_under_header or starts_like_one or (numbers >= 2 and 2 * numbers > len(words))
 
 
-def _named_columns(heading: list[str]) -> list[int] | None:
-    couplings = [place for place, name in enumerate(heading) if COUPLING_HEADING.fullmatch(name)]
-    if not couplings:
-        return None
-    site_j = "J" if "I" in heading else "j"
-    coupling = max(couplings, key=lambda place: (heading[place].lower() != "j", heading[place] != site_j, place))
-    sites = [place for place, name in enumerate(heading) if place != coupling and SITE_HEADING.fullmatch(name)]
-    return [*sites, coupling] if len(sites) == 2 else None
+def _from_attributes(path: Path, lines: list[_Line]) -> tuple[list[str], list[_Line]]:
+    """Each key of a row's dictionary becomes a column."""
+    tables = []
+    for line in lines:
+        first, second, attributes = cast(re.Match, ATTRIBUTES.fullmatch(line.text)).groups()
+        with _naming(path, line):
+            try:  # NumPy 2 writes its numbers as np.float64(1.0)
+                given = dict(ast.literal_eval(re.sub(r"np\.\w+\(([^()]*)\)", r"\1", attributes)))
+            except (SyntaxError, TypeError, ValueError):
+                raise ValueError("its attributes are not a dictionary of numbers and names") from None
+        tables.append({"from": first, "to": second} | {str(key): str(value) for key, value in given.items()})
+    header = list(dict.fromkeys(key for table in tables for key in table))
+    rows = ([table.get(key, "") for key in header] for table in tables)
+    return header, [line._replace(fields=row) for line, row in zip(lines, rows, strict=True)]
 
 
-def _row(fields: list[str], columns: list[int] | None, width: int, decimal_marks: set[str]) -> Row:
-    if columns is None:
-        fields, columns = [field for field in fields if field] if not fields[0] else fields, [0, 1, 2]
-    if not max(columns) < len(fields) <= width:
-        raise ValueError(f"expected the {width} columns of i j J, not {len(fields)}")
-    first, second, coupling = (fields[place] for place in columns)
+def _without_numbered_header(
+    path: Path, lines: list[_Line], warn: Callable[[str], None]
+) -> tuple[list[str] | None, list[_Line]]:
+    """pandas heads columns that have no names with 0, 1, 2, which is also a bond."""
+    first, *others = lines
+    if first.fields == ["", *NUMBERED]:
+        return ["", "i", "j", "J"], others
+    if first.fields == NUMBERED and others:
+        doubt = (
+            f"{path}, line {first.number}: {first.text.strip()!r} could be a header, or a bond from spin 0 to spin 1 "
+            "of strength 2. Replace it by i,j,J if it is a header, or write the strength as 2.0"
+        )
+        pairs = [set(line.fields[:2]) for line in others]
+        stands_out = all(re.search("[.,]", line.fields[-1]) for line in others) or not any(
+            "0" in pair for pair in pairs
+        )
+        if {"0", "1"} in pairs or (stands_out and " " not in first.text.strip()):
+            raise InputError(doubt)
+        warn(f"{doubt}. It is read as a bond")
+    return None, lines
+
+
+def _row(fields: list[str], columns: Columns, decimal_marks: set[str]) -> Row:
+    if not max(*columns.sites, columns.coupling or 0) < len(fields) <= columns.width:
+        advice = "; more need a header that names them" if len(fields) > columns.width else ""
+        raise ValueError(f"expected the {columns.width} columns of i j J, not {len(fields)}{advice}")
+    coupling = "1" if columns.coupling is None else fields[columns.coupling]
     decimal_marks |= set(coupling) & set(".,")
     if len(decimal_marks) > 1:
         raise ValueError("the file has both decimal points and decimal commas")
+    bond_type = "".join(fields[columns.type :][:1]) if columns.type is not None else ""
+    if bond_type and bond_type.lower() not in TYPE_NAMES:
+        raise ValueError(f"the type {bond_type!r} is not supported; use SdotS, SzSz or Exchange")
     is_name = COUPLING_NAME.fullmatch(coupling) and coupling.lower() not in ("nan", "inf", "infinity")
-    return _site(first), _site(second), coupling if is_name else _number(coupling)
+    first, second = (_site(fields[place]) for place in columns.sites)
+    return first, second, coupling if is_name else _number(coupling), TYPE_NAMES.get(bond_type.lower(), "sdots")
 
 
 def _number(field: str) -> float:

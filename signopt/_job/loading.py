@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,8 +10,9 @@ from pydantic import ValidationError
 
 from signopt._errors import InputError
 from signopt._job.bond_files import from_zero, inline_bonds
+from signopt._job.geometry import unit_cell
 from signopt._job.model_schema import CellSection, ModelSection, TermSection
-from signopt._job.schema import BasisSection, Job, NlceSection, RunSection
+from signopt._job.schema import AsTyped, BasisSection, Job, NlceSection, RunSection
 from signopt._job.text import read_toml, spelt_as_in, suggest
 from signopt._job.values import Section
 
@@ -22,24 +24,28 @@ SECTIONS: dict[str, type[Section]] = {
     "nlce": NlceSection,
 }
 FILE_KEYS = [("basis", "file"), ("model", "bonds")]
-UNION_MEMBERS = ("str", "int", "float")
+UNION_MEMBERS = ("str", "int", "float", "bool")
 
 Checked = TypeVar("Checked", bound=Section)
 
 
 def load_job(path: Path, overrides: Sequence[str] = (), warn: Callable[[str], None] = print) -> Job:
     tree = read_toml(path)
-    for section, key in FILE_KEYS:  # beside the job file if it is there, else from the working directory
+    for section, key in FILE_KEYS:
         table = tree.get(spelt_as_in(section, tree))
-        name = table.get(key := spelt_as_in(key, table)) if isinstance(table, dict) else None
-        if table and isinstance(name, str) and "\0" not in name and (path.parent / name).exists():
-            table[key] = str(path.parent / name)
+        if isinstance(table, dict) and (key := spelt_as_in(key, table)) in table:
+            table[key] = beside(path.parent, table[key])
     for override in overrides:
         key, equals, text = override.partition("=")
         if not equals:
             raise InputError(f"--set {override}: expected KEY=VALUE, such as run.seed=3")
         set_key(tree, key.strip(), _toml_value(text))
-    return check_job(tree, warn)
+    return check_job(tree, warn, path.parent)
+
+
+def beside(folder: Path, name: Any) -> Any:
+    """A file is taken from the job's folder if it is there, and else from the working directory."""
+    return str(folder / name) if isinstance(name, str) and "\0" not in name and (folder / name).exists() else name
 
 
 def _toml_value(text: str) -> Any:
@@ -58,10 +64,28 @@ def set_key(tree: dict[str, Any], dotted_key: str, value: Any) -> None:
     tree[spelt_as_in(last, tree)] = value
 
 
-def check_job(tree: dict[str, Any], warn: Callable[[str], None] = print) -> Job:
+def check_job(tree: dict[str, Any], warn: Callable[[str], None] = print, folder: Path = Path()) -> Job:
     job = _checked(Job, tree)
+    _check_momenta_as_typed(job, tree, warn)
     model, first_spin = _with_inline_bonds(job.model, warn)
-    return job.model_copy(update={"model": model, "basis": renumbered(job.basis, first_spin)})
+    checked = job.model_copy(update={"model": model, "basis": renumbered(job.basis, first_spin)})
+    if job.scan:
+        checked._as_typed = AsTyped(deepcopy(tree), folder)
+    return checked
+
+
+def _check_momenta_as_typed(job: Job, tree: dict[str, Any], warn: Callable[[str], None]) -> None:
+    """On a ladder, a flat list of two numbers is two momenta along it, but may have been meant as one."""
+    run = tree[spelt_as_in("run", tree)]
+    typed = run.get(spelt_as_in("momenta", run))
+    if not job.model.is_lattice or not isinstance(typed, list) or any(isinstance(part, list) for part in typed):
+        return
+    cell = unit_cell(job.model)
+    if 1 < len(typed) <= len(cell.positions[0]):
+        doubt = f"run.momenta: {typed} is read as {len(typed)} momenta of one component each. For one, write [{typed}]"
+        if len(cell.vectors) > 1 or len(set(typed)) < len(typed):
+            raise InputError(doubt)
+        warn(doubt)
 
 
 def check_model(keys: dict[str, Any], warn: Callable[[str], None]) -> tuple[ModelSection, int]:

@@ -7,19 +7,23 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, ValidationError
 
 from signopt._errors import InputError
-from signopt._job.loading import SECTIONS, check_job, set_key
-from signopt._job.schema import Job
+from signopt._job.loading import FILE_KEYS, SECTIONS, beside, check_job, set_key
+from signopt._job.schema import AsTyped, Job
+from signopt._job.text import spelt_as_in
 from signopt._job.values import Count, Real, Section
 
 MOST_JOBS = 10_000
 SHARED_KEYS = ("run.walltime", "run.checkpoint_interval")
+RIVAL_KEYS = {"basis.file": "kind", "basis.kind": "file"}  # a scan of the one replaces the other
 
 
 class _Range(Section):
@@ -35,31 +39,40 @@ class Variant:
     place: tuple[int, ...]  # along each axis
 
     @property
-    def folder_name(self) -> str:
-        """It depends on the values alone, so that a scan can grow."""
-        text = json.dumps(_canonical(self.values), sort_keys=True)
-        words = re.findall(r"[A-Za-z]\w*|-?\d+(?:\.\d{1,4})?", re.sub(r"(\.\d{4})\d+", r"\1", text), re.ASCII)
-        return f"{'_'.join(words)[:80]}_{hashlib.sha256(text.encode()).hexdigest()[:8]}"
-
-    @property
     def earlier_neighbours(self) -> list[tuple[int, ...]]:
         """The places one step back along each axis, in the scan's order."""
         place = self.place
         return [(*place[:axis], index - 1, *place[axis + 1 :]) for axis, index in enumerate(place) if index]
 
 
-def variants_of(job: Job, warn: Callable[[str], None]) -> list[Variant]:
-    """The last axis varies fastest."""
-    if not job.scan:
-        return [Variant(job, {}, ())]
-    axes = {name: _values(name, values) for name, values in _flattened(job.scan)}
+def folder_name(values: dict[str, Any]) -> str:
+    """It depends on the values alone, so that a scan can grow."""
+    text = json.dumps(_canonical(values), sort_keys=True)
+    words = re.findall(r"[A-Za-z]\w*|-?\d+(?:\.\d{1,4})?", re.sub(r"(\.\d{4})\d+", r"\1", text), re.ASCII)
+    return f"{'_'.join(words)[:80]}_{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def combinations_of(scan: dict[str, Any]) -> dict[tuple[int, ...], dict[str, Any]]:
+    """By place. The last axis varies fastest."""
+    axes = {name: _values(name, values) for name, values in _flattened(scan)}
     if not axes or math.prod(map(len, axes.values())) > MOST_JOBS:
         raise InputError(f"scan: a scan takes 1 to {MOST_JOBS} combinations of values")
-    variants = []
-    for place in itertools.product(*(range(len(values)) for values in axes.values())):
-        values = {name: axes[name][index] for name, index in zip(axes, place, strict=True)}
+    places = itertools.product(*(range(len(values)) for values in axes.values()))
+    return {place: {name: axes[name][index] for name, index in zip(axes, place, strict=True)} for place in places}
+
+
+def scanned_keys(scan: dict[str, Any]) -> set[str]:
+    return {key.lower() for values in combinations_of(scan).values() for key, _ in _settings(values)}
+
+
+def variants_of(job: Job, warn: Callable[[str], None]) -> list[Variant]:
+    """Each is the job as it was typed, with the scanned keys set."""
+    if job._as_typed is None:
+        return [Variant(job, {}, ())]
+    variants, warn_once = [], cache(warn)
+    for place, values in combinations_of(job.scan).items():
         with naming(values):
-            variants.append(Variant(check_job(_tree_with(job, values), warn), values, place))
+            variants.append(Variant(check_job(_tree_with(job._as_typed, values), warn_once), values, place))
     return variants
 
 
@@ -118,16 +131,18 @@ def _canonical(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _tree_with(job: Job, values: dict[str, Any]) -> dict[str, Any]:
-    tree, seen = job.model_dump(exclude_none=True, exclude={"scan"}), set()
+def _tree_with(typed: AsTyped, values: dict[str, Any]) -> dict[str, Any]:
+    tree, seen = deepcopy({name: table for name, table in typed.tree.items() if name.lower() != "scan"}), set()
     for key, value in _settings(values):
         if key.lower() in SHARED_KEYS:
             raise InputError(f"{key} holds for the whole scan")
         if key.lower() in seen:
             raise InputError(f"{key} is scanned twice")
         seen.add(key.lower())
-        tree["basis"].pop({"basis.file": "kind", "basis.kind": "file"}.get(key.lower()), None)
-        set_key(tree, key, json.loads(json.dumps(value)))
+        if key.lower() in RIVAL_KEYS and (basis := tree.get(spelt_as_in("basis", tree))):
+            basis.pop(spelt_as_in(RIVAL_KEYS[key.lower()], basis), None)
+        is_file = tuple(key.lower().split(".")) in FILE_KEYS
+        set_key(tree, key, beside(typed.folder, deepcopy(value)) if is_file else deepcopy(value))
     return tree
 
 

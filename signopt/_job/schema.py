@@ -1,7 +1,8 @@
 """The keys of a job, with their types and defaults."""
 
 from collections import Counter
-from typing import Annotated, Any, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -44,6 +45,7 @@ class RunSection(Section):
     thermalization: Annotated[Count, Field(ge=100)] | None = None
     seed: Index = 1
     sampler: Name = "auto"  # see signopt._samplers.registry
+    tempering: Literal["auto"] | bool = "auto"
     shift: Annotated[Real, Field(ge=0.01, le=100)] | None = None
     observables: Annotated[list[Name], LISTED] = []
     momenta: Vectors | None = None
@@ -56,6 +58,14 @@ class RunSection(Section):
         if repeated := [value for value, count in Counter(temperatures).items() if count > 1]:
             raise ValueError(f"{repeated[0]:g} is listed twice")
         return temperatures
+
+    @field_validator("tempering", mode="before")
+    @classmethod
+    def _is_a_choice(cls, value: Any) -> Any:
+        spelt = {"auto": "auto", "true": True, "false": False}.get(str(value).strip().lower())
+        if spelt is None:
+            raise ValueError(f'expected "auto", true or false, not {value!r:.60}')
+        return spelt
 
     @field_validator("observables")
     @classmethod
@@ -78,9 +88,17 @@ class NlceSection(Section):
     resummation: Annotated[Literal["auto", "bare", "euler", "wynn"], LOWERED] = "auto"
 
 
+class AsTyped(NamedTuple):
+    """A job before its files were read and its spins renumbered."""
+
+    tree: dict[str, Any]
+    folder: Path  # of its file
+
+
 class Job(Section):
     model: ModelSection
     basis: BasisSection = BasisSection()
     run: RunSection
     nlce: NlceSection = NlceSection()
     scan: dict[str, Any] = {}  # see signopt._job.scan
+    _as_typed: AsTyped | None = None  # of a scan, unless it was read back from its folder

@@ -30,6 +30,7 @@ class Result:
     path: tuple[str, ...]  # its keys in a point of summary.json
     quantities: Sequence[Quantity]
     formula: Callable[..., Any]  # of the temperature and the quantities' means
+    step: float = 0  # what one excited spin adds to its first quantity, roughly
 
     @property
     def is_unsigned(self) -> bool:

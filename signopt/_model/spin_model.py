@@ -1,13 +1,14 @@
 """A Hamiltonian on single spins, before any clustering."""
 
 import hashlib
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from signopt._model.clustering import Cluster, Clustering
-from signopt._model.operators import total_spin
+from signopt._model.operators import embed, total_spin
 from signopt._model.unit_cell import Lattice
 
 
@@ -39,13 +40,32 @@ class SpinModel:
             groups[id(term.matrix)] = term, groups.get(id(term.matrix), (term, 0))[1] + 1
         return list(groups.values())
 
+    @cached_property
+    def local_width(self) -> float:
+        """The most that changing one spin can change the energy: the summed spectral widths of its terms."""
+        width_of = {id(term.matrix): np.ptp(np.linalg.eigvalsh(term.matrix)) for term, _ in self.distinct_terms()}
+        widths = np.zeros(len(self.spins))
+        for term in self.terms:
+            widths[list(term.sites)] += width_of[id(term.matrix)]
+        return float(widths.max())
+
     def conserves_spin_z(self) -> bool:
-        """Term by term."""
-        for term, _ in self.distinct_terms():
-            spin_z = total_spin(self.spins_of(term.sites))[2].diagonal()
-            if term.matrix[spin_z[:, None] != spin_z].any():
+        """Terms that break it may cancel, as S^x S^x and S^y S^y do, so those on the same spins are added first."""
+        breaking = {id(term.matrix) for term, _ in self.distinct_terms() if self._changing_spin_z(term).any()}
+        groups = defaultdict(list)
+        for term in self.terms if breaking else ():
+            if id(term.matrix) in breaking:
+                groups[tuple(sorted(term.sites))].append(term)
+        for sites, terms in groups.items():
+            parts = [embed(term.matrix, list(map(sites.index, term.sites)), self.spins_of(sites)) for term in terms]
+            if np.abs(self._changing_spin_z(Term(sites, np.sum(parts, axis=0)))).max() > 1e-14 * np.abs(parts).max():
                 return False
         return True
+
+    def _changing_spin_z(self, term: Term) -> np.ndarray:
+        """Its elements that do."""
+        spin_z = total_spin(self.spins_of(term.sites))[2].diagonal()
+        return term.matrix[spin_z[:, None] != spin_z]
 
     def is_flip_symmetric(self) -> bool:
         """Whether turning every S^z round leaves each term as it is."""

@@ -7,7 +7,7 @@ from signopt._frame.screen import Screen
 from signopt._job.scan import describe
 from signopt._job.schema import Job
 from signopt._model.quantities import quantities_of
-from signopt._montecarlo.limits import check_problem
+from signopt._montecarlo.limits import check_problem, default_chains
 from signopt._samplers.protocol import Problem, Size
 from signopt._samplers.registry import able_samplers
 from signopt._statistics.bins import MOST_BINS
@@ -25,7 +25,7 @@ def dry_run(job: Job, out: Path, ranks: int, screen: Screen) -> None:
         screen.say(f"A scan of {len(jobs)} jobs. The largest has {describe(largest.variant.values)}:")
     model, run = largest.problem.model, largest.problem.job.run
     bonds = sum(len(term.sites) == 2 for term in model.terms)
-    chains, points = run.chains or ranks, len(run.temperatures)
+    chains, points = run.chains or default_chains(ranks, run.sweeps), len(run.temperatures)
     screen.say(f"{len(model.spins)} spins, {bonds} bonds; {points} point(s) of {chains} chain(s)")
     rows = [
         [size.name, *(f"{count:.0f}" for count in size[1:-1]), f"{PYTHON_MEGABYTES + size.megabytes:.0f} MB"]

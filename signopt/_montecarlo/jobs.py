@@ -9,7 +9,7 @@ from signopt._frame.screen import Screen
 from signopt._frame.session import Session, open_sessions
 from signopt._frame.tables import show_points
 from signopt._job.schema import Job
-from signopt._montecarlo.limits import check_problem
+from signopt._montecarlo.limits import check_problem, default_chains
 from signopt._montecarlo.plans import settle_setups
 from signopt._montecarlo.sampling_stage import sample
 from signopt._parallel.farm import Farm
@@ -49,7 +49,7 @@ def _sessions(job: Job, out: Path, farm: Farm, screen: Screen, ranks: int | None
 
 def _with_chains(ranks: int | None, screen: Screen, job: Job, earlier: Job | None) -> Job:
     stored = earlier.run.chains if earlier else None
-    chains = job.run.chains or stored or (ranks and min(ranks, job.run.sweeps))
+    chains = job.run.chains or stored or (ranks and default_chains(ranks, job.run.sweeps))
     if chains and stored and chains < stored:
         screen.warn(f"run.chains is {chains}, but the folder holds {stored} chains; all of them go on")
         chains = stored

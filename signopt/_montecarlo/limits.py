@@ -1,9 +1,9 @@
-"""Refuses a job that no sampler can run, or whose chains could never be held."""
+"""The size of a job's chains, and their number."""
 
 import numpy as np
 
 from signopt._errors import InputError
-from signopt._samplers.protocol import Problem
+from signopt._samplers.protocol import CHAIN_STARTS, Problem
 from signopt._samplers.registry import able_samplers
 
 MOST_OPERATORS = 2e8  # the kernels number 4.7e8
@@ -25,3 +25,8 @@ def check_problem(problem: Problem) -> None:
             f"{MOST_OPERATORS:.0e} operators; the largest that fits is {min(run.temperatures) / lowest - 1:.2g}"
         )
     able_samplers(problem)
+
+
+def default_chains(ranks: int, sweeps: int) -> int:
+    """One for each rank, and at least one for each kind of start."""
+    return min(max(ranks, len(CHAIN_STARTS)), sweeps)

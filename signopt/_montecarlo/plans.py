@@ -5,9 +5,11 @@ from collections.abc import Sequence
 
 from signopt._errors import InputError
 from signopt._frame.session import Session
+from signopt._montecarlo.ladders import with_tempering
 from signopt._montecarlo.race import cheapest_setups
 from signopt._samplers.protocol import Setup
 from signopt._samplers.registry import sampler_named
+from signopt._samplers.tempering import Ladder, Tempered
 from signopt._storage.documents import read_with_fallback, write_twice
 from signopt._storage.ownership import Owner
 
@@ -19,7 +21,7 @@ def settle_setups(session: Session) -> list[Setup]:
     temperatures = session.job.run.temperatures
     setups = {temperature: stored for temperature in temperatures if (stored := _stored_setup(session, temperature))}
     if missing := [temperature for temperature in temperatures if temperature not in setups]:
-        for setup in _observing(session, cheapest_setups(session, missing)):
+        for setup in with_tempering(session, _observing(session, cheapest_setups(session, missing))):
             _store(session, setup)
             setups[setup.temperature] = setup
     session.tasks.discard()
@@ -45,6 +47,8 @@ def _store(session: Session, setup: Setup) -> None:
         "signature": setup.signature,
         "groups": json.dumps(setup.groups),
     }
+    if isinstance(setup, Tempered):
+        tree["ladder"] = setup.ladder.to_tree()
     stamp = owner_of(session, setup.temperature).stamp()
     write_twice(session.folder.plan_file(setup.temperature), CONTENT, tree | stamp)
 
@@ -55,6 +59,8 @@ def _stored_setup(session: Session, temperature: float) -> Setup | None:
         return None
     owner_of(session, temperature).check(path, tree)
     setup = sampler_named(tree["sampler"]).restore(session, temperature, tree["setup"])
+    if "ladder" in tree:
+        setup = Tempered(setup, Ladder.from_tree(tree["ladder"]))
     if setup.signature != tree["signature"]:
         raise InputError(f"{session.folder.basis_file} is not the basis that T = {temperature:g} was run in")
     return setup

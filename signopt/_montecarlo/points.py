@@ -2,22 +2,27 @@
 
 from collections.abc import Sequence
 
-from signopt._analysis.point import analyse, unsigned_estimates
+from signopt._analysis.point import Observable, analyse
+from signopt._analysis.rare_events import bounds_for
 from signopt._estimate import Estimate
 from signopt._frame.results import empty_point
 from signopt._frame.session import Session
 from signopt._montecarlo.turns import Progress
 from signopt._points import Point
 from signopt._samplers.protocol import Setup
+from signopt._samplers.tempering import Tempered
 
 
 def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress]) -> Point:
-    bins, signed, wanted = [chain.bins for chain in chains], setup.estimators(session.problem), session.problem.results
-    unsigned = {
-        result.path: signed.pop(result.path) for result in wanted if result.is_unsigned and result.path in signed
+    bins, wanted = [chain.bins for chain in chains], session.problem.results
+    bounds, unsigned = bounds_for(session.problem, setup), {result.path for result in wanted if result.is_unsigned}
+    observables = {
+        path: Observable(estimator, bounds[path], path in unsigned)
+        for path, estimator in setup.estimators(session.problem).items()
     }
-    analysis = analyse(bins, signed, min(chain.thermalization for chain in chains), setup.is_sign_free)
-    measured = analysis.results | unsigned_estimates(bins, unsigned)
+    thermalization, may_temper = min(chain.thermalization for chain in chains), bool(setup.at(setup.temperature))
+    analysis = analyse(bins, observables, thermalization, setup.is_sign_free, may_temper)
+    measured = analysis.results
 
     point = empty_point(session, setup.temperature, setup.label, setup.sampler)
     point.results = {(name,): measured[(name,)] for name in ("sign", "energy", "specific_heat")}
@@ -25,8 +30,9 @@ def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress]) ->
         is_fixed_by_symmetry = not result.quantities
         fallback = Estimate.of(result.formula(setup.temperature), 0) if is_fixed_by_symmetry else Estimate()
         point.results[result.path] = measured.get(result.path, fallback)
-    point.warnings = analysis.warnings
+    point.warnings, point.unreliable = analysis.warnings, analysis.unreliable
     point.chains, point.sweeps = len(chains), sum(own.sweeps for own in bins)
     point.cpu_seconds = sum(chain.cpu_seconds for chain in chains)
-    point.details = {"autocorrelation_time": analysis.autocorrelation_time}
+    point.details = {"autocorrelation_time": analysis.autocorrelation_time, "round_trips": analysis.round_trips}
+    point.details["tempering"] = list(setup.ladder.hotter) if isinstance(setup, Tempered) else []
     return point

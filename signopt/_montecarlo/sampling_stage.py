@@ -27,7 +27,7 @@ RESULTS_SECONDS = 60
 def default_thermalization(setup: Setup, spins: int, sweeps: int) -> int:
     """A tenth of a chain's sweeps, within bounds. The lower one grows as 1 / T, so that cooling stays slow."""
     fewest = max(2000, round(300 * setup.expected_operators / spins))
-    return min(max(sweeps // 10, fewest), 200_000)
+    return max(min(max(sweeps // 10, fewest), 200_000), setup.least_thermalization)
 
 
 @dataclass(eq=False)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from signopt._errors import InputError
 from signopt._samplers.chain import Chain, bins_of, with_thermalization
-from signopt._samplers.protocol import Setup
+from signopt._samplers.protocol import CHAIN_STARTS, Setup
 from signopt._statistics.bins import Bins
 from signopt._statistics.seeds import seed_sequence
 from signopt._storage.documents import read_with_fallback, write_checkpoint
@@ -59,7 +59,8 @@ class ChainOrder:
 
 def take_turn(order: ChainOrder, seconds: float, work_per_sweep: float) -> Progress:
     seed = seed_sequence(order.seed, order.setup.temperature, order.number)
-    chain, notes = Chain(order.setup, seed, order.thermalization), list[str]()
+    start = CHAIN_STARTS[order.number % len(CHAIN_STARTS)]
+    chain, notes = Chain(order.setup, seed, order.thermalization, start), list[str]()
     if snapshot := order.read(notes.append):
         chain.restore(snapshot)
     deadline = time.monotonic() + seconds

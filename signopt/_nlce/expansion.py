@@ -13,7 +13,7 @@ from signopt._job.schema import Job
 from signopt._model.spin_model import SpinModel
 from signopt._nlce.levels import Conditions, cluster_properties, sector_sizes
 from signopt._nlce.shapes import Shape, Shapes
-from signopt._nlce.units import Bond, choose_units
+from signopt._nlce.units import Bond, choose_units, known_units
 from signopt._tasks import Task
 
 # Work is counted, not timed, so that the default order is the same everywhere. The unit is about a second.
@@ -31,6 +31,7 @@ class Expansion:
         self._sites = len(cell.positions)
         self._spins, ions = (for_each_site(job.model, key, self._sites) for key in ("spin", "single_ion"))
         self.units = choose_units(cell, couplings, job.nlce.expansion)
+        self.unit_names = list(known_units(cell, couplings))
         labels = {name: (value, anisotropies[name]) for name, value in couplings.items()}
         self.shapes = Shapes(self.units, list(zip(self._spins, ions, strict=True)), labels)
         self._weights: dict[Shape, np.ndarray] = {}
@@ -58,12 +59,12 @@ class Expansion:
         largest = max(sector_sizes([max(self._spins)] * min(spins, 100)))
         return 1.5 * BYTES_PER_CLUSTER * clusters + 9 * largest**2 * min(ranks, max(1, clusters)), spins
 
-    def default_order(self) -> int:
+    def default_order(self, most_work: float = DEFAULT_WORK) -> int:
         work = 0.0
         for order in range(1, HIGHEST_DEFAULT_ORDER + 1):
             work += WORK_PER_CLUSTER * self._expected_clusters(order)
-            work += sum(map(self._work_of, self.shapes_at(order))) if work < DEFAULT_WORK else 0
-            if work > DEFAULT_WORK:
+            work += sum(map(self._work_of, self.shapes_at(order))) if work < most_work else 0
+            if work > most_work:
                 return max(1, order - 1)
         return HIGHEST_DEFAULT_ORDER
 

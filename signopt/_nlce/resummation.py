@@ -28,11 +28,3 @@ RESUMMATIONS = {"bare": lambda sums: sums[-1], "euler": euler, "wynn": wynn}
 
 def by_order(sums: np.ndarray, resummation: str) -> np.ndarray:
     return np.array([RESUMMATIONS[resummation](sums[:order]) for order in range(1, len(sums) + 1)])
-
-
-def last_change(estimates: np.ndarray) -> np.ndarray:
-    """Two orders may cross by chance, so this is at least the change that the two before lead one to expect."""
-    changes = np.abs(np.diff(estimates, axis=0))
-    if len(changes) < 3:
-        return changes.max(axis=0) if len(changes) else np.full(estimates.shape[1:], np.nan)
-    return np.maximum(changes[-1], changes[-2] ** 2 / np.maximum(np.maximum(changes[-3], changes[-2]), 1e-300))

@@ -96,8 +96,7 @@ class _Repeating:
         return cell * self._lattice.spin_count + within
 
 
-def choose_units(cell: UnitCell, couplings: dict[str, float], name: str) -> Units:
-    """By default: clusters that hold the strong bonds; else triangles, where they are few; else sites."""
+def known_units(cell: UnitCell, couplings: dict[str, float]) -> dict[str, Units]:
     crystal = _Repeating(cell, cell.periods_of("site"), couplings).crystal
     known = {"site": Units("site", crystal, [(site,) for site in range(len(cell.positions))])}
     if triangles := _triangle_units(crystal):
@@ -106,7 +105,14 @@ def choose_units(cell: UnitCell, couplings: dict[str, float], name: str) -> Unit
         repeating = _Repeating(cell, cell.periods_of(clustering), couplings)
         sites = [tuple(repeating.number(*member) for member in group) for group in groups]
         known[clustering] = Units(clustering, repeating.crystal, sites)
+    return known
+
+
+def choose_units(cell: UnitCell, couplings: dict[str, float], name: str) -> Units:
+    """By default: clusters that hold the strong bonds; else triangles, where they are few; else sites."""
+    known = known_units(cell, couplings)
     if name == "auto":
+        triangles = known.get("triangle")
         weakness = {clustering: _weakness(known[clustering], couplings) for clustering in cell.clusters}
         if weakness and min(weakness.values()) <= WEAK:
             return known[min(weakness, key=weakness.__getitem__)]

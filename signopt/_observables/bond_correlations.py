@@ -27,6 +27,7 @@ def define(model: SpinModel, run: RunSection) -> list[Result]:
             (group, kind),
             [Quantity(f"SS.{kind}", terms[kind], is_unsigned=unsigned)],
             lambda temperature, mean: mean,
+            step=(2 * max(model.spins)) ** 2 / len(terms[kind]),
         )
         for group, unsigned in [("bond_correlations", False), ("unsigned_bond_correlations", True)]
         for kind in terms

@@ -8,4 +8,11 @@ from signopt._model.spin_model import SpinModel
 def define(model: SpinModel, run: RunSection) -> list[Result]:
     if model.is_flip_symmetric():
         return [Result(("magnetization",), [], lambda temperature: 0.0)]
-    return [Result(("magnetization",), [total_moment(model)], lambda temperature, moment: moment / len(model.spins))]
+    return [
+        Result(
+            ("magnetization",),
+            [total_moment(model)],
+            lambda temperature, moment: moment / len(model.spins),
+            2 * max(model.spins),
+        )
+    ]

@@ -21,7 +21,14 @@ def define(model: SpinModel, run: RunSection) -> list[Result]:
         angles = 2 * np.pi * model.coordinates[:, : len(momentum)] @ momentum
         squares = [wave.round(14) for wave in (np.cos(angles), np.sin(angles)) if wave.round(14).any()]
         quantity = Quantity(f"S.{name}", squares=squares)
-        results.append(Result(("structure_factor", name), [quantity], lambda _, mean: mean / len(model.spins)))
+        results.append(
+            Result(
+                ("structure_factor", name),
+                [quantity],
+                lambda _, mean: mean / len(model.spins),
+                (2 * max(model.spins)) ** 2,
+            )
+        )
     return results
 
 

@@ -17,4 +17,11 @@ def define(model: SpinModel, run: RunSection) -> list[Result]:
     spins, quantities = len(model.spins), [Quantity("M2", squares=[np.ones(len(model.spins))])]
     if not model.is_flip_symmetric():
         quantities.append(total_moment(model))
-    return [Result(("susceptibility",), quantities, lambda temperature, m2, m=0: (m2 - m**2) / (spins * temperature))]
+    return [
+        Result(
+            ("susceptibility",),
+            quantities,
+            lambda temperature, m2, m=0: (m2 - m**2) / (spins * temperature),
+            (2 * max(model.spins)) ** 2,
+        )
+    ]

@@ -42,7 +42,7 @@ def report(folders: Sequence[Path], out: Path | None, screen: Screen) -> None:
 def _pictures(sources: Sequence[Source], screen: Screen) -> Iterator[tuple[str, Figure]]:
     if (
         sources[0].jobs
-        and len((model := build_model(next(iter(sources[0].jobs.values())).job.model)).spins) <= MOST_DRAWN_SPINS
+        and len((model := build_model(next(iter(sources[0].jobs.values())).model)).spins) <= MOST_DRAWN_SPINS
     ):
         figure, grid = panels(1, 1, 8, 6)
         legend_below(figure, draw_lattice(grid[0, 0], model, sources[0].first_groups(screen.warn)))

@@ -35,9 +35,14 @@ class Curve:
         return self.points[0].sampler not in ("exact", "nlce")
 
     def values(self, path: tuple[str, ...]) -> np.ndarray:
-        """Rows of x, the mean, the error, and whether the point is reliable; for the points that have a mean."""
+        """Rows of x, the mean, the error, and whether the result is reliable; for the points that have a mean."""
         rows = [
-            [point.scan[self.axis] if self.axis else point.temperature, result.mean, result.error or 0, point.reliable]
+            [
+                point.scan[self.axis] if self.axis else point.temperature,
+                result.mean,
+                result.error or 0,
+                path not in point.unreliable,
+            ]
             for point in self.points
             if (result := point.result(*path)).mean is not None
         ]

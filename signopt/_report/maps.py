@@ -63,7 +63,7 @@ def sign_map(plane: Plane, temperatures: Sequence[float], cases: Sequence[str] =
         signs = np.full(list(map(len, plane.ticks)), np.nan)
         for point in own:
             signs[plane.place_of(point)] = _sign_of(point)[0]
-            if not point.reliable:
+            if ("sign",) in point.unreliable:
                 plane.mark(axes, point, **cross)
         mesh = plane.paint(axes, signs, f"{cases[column]}, T = {temperatures[row]:g}".lstrip(", "))
         axes.set_visible(bool(own))

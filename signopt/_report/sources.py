@@ -7,7 +7,8 @@ from pathlib import Path
 
 from signopt._basis.layout import CONTENT, bases_from_tree
 from signopt._errors import InputError
-from signopt._job.scan import Variant, variants_of
+from signopt._job.scan import combinations_of, folder_name
+from signopt._job.schema import Job
 from signopt._model.clustering import Clustering
 from signopt._points import Point
 from signopt._storage.documents import read_with_fallback
@@ -20,7 +21,7 @@ from signopt._storage.summary import read_summary
 class Source:
     folder: Folder
     method: str  # "qmc", "exact", "nlce", or "" if the summary is all there is
-    jobs: dict[Folder, Variant]
+    jobs: dict[Folder, Job]
     points: list[Point]
 
     @classmethod
@@ -28,16 +29,10 @@ class Source:
         folder = Folder(path.parent if path.name == "summary.json" else path)
         if not folder.path.is_dir():
             raise InputError(f"{path} is not a folder")
-        stored, jobs = folder.stored_job(warn, repair=False), {}
+        stored = folder.stored_job(warn, repair=False)
         if not stored and not folder.summary_file.exists():
             raise InputError(f"{path} holds no job of signopt's")
-        try:
-            variants = variants_of(stored[1], warn) if stored else []
-        except InputError as error:  # a scan over bond files that have moved
-            warn(f"{path}: its progress and its lattice are left out: {error}")
-            stored, variants = None, []
-        for variant in variants:
-            jobs[folder.for_scan(variant.folder_name) if variant.values else folder] = variant
+        jobs = _jobs_in(folder, stored[1], warn) if stored else {}
         points = read_summary(folder.summary_file).points if folder.summary_file.exists() else []
         return cls(folder, stored[0].split()[0] if stored else "", jobs, points)
 
@@ -47,7 +42,7 @@ class Source:
 
     def progress(self) -> str:
         """As of the last checkpoint."""
-        wanted = [variant.job.run.sweeps for variant in self.jobs.values() for _ in variant.job.run.temperatures]
+        wanted = [job.run.sweeps for job in self.jobs.values() for _ in job.run.temperatures]
         state = "running" if seems_in_use(self.folder.path) else "not running"
         if self.method != "qmc":
             return f"{len(self.points)} point(s)" + (", running" if state == "running" else "")
@@ -60,9 +55,17 @@ class Source:
 
     def first_groups(self, warn: Callable[[str], None]) -> Clustering:
         """The spins that are treated together at the first job's lowest temperature, or else in its basis."""
-        folder, variant = next(iter(self.jobs.items()))
-        plan = read_with_fallback(folder.plan_file(min(variant.job.run.temperatures)), "plan", warn, repair=False)
+        folder, job = next(iter(self.jobs.items()))
+        plan = read_with_fallback(folder.plan_file(min(job.run.temperatures)), "plan", warn, repair=False)
         if plan and "groups" in plan:
             return tuple(map(tuple, json.loads(plan["groups"])))
         tree = read_with_fallback(folder.basis_file, CONTENT, warn, repair=False)
         return bases_from_tree(tree).plain.clusters if tree else ()
+
+
+def _jobs_in(folder: Folder, job: Job, warn: Callable[[str], None]) -> dict[Folder, Job]:
+    """Each job of a scan is read from its own folder, so the files that it was made from may be gone."""
+    if not job.scan:
+        return {folder: job}
+    folders = [folder.for_scan(folder_name(values)) for values in combinations_of(job.scan).values()]
+    return {inner: stored[1] for inner in folders if (stored := inner.stored_job(warn, repair=False))}

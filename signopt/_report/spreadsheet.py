@@ -31,6 +31,7 @@ def _row(source: Source, point: Point) -> dict[str, Any]:
     row |= {name: getattr(point, name) for name in PLAIN_FIELDS}
     for path, estimate in point.results.items():
         row |= {".".join(path): estimate.mean, ".".join(path) + "_error": estimate.error}
+    row["unreliable_results"] = "; ".join(".".join(path) for path in point.unreliable)
     return row | {"warnings": "; ".join(point.warnings), "format": FORMAT}
 
 

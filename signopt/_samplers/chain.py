@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from signopt._samplers.protocol import Setup
+from signopt._samplers.protocol import Setup, Start
 from signopt._statistics.bins import Bins
 from signopt._tasks import pulse
 from signopt._trees import Tree
@@ -14,8 +14,10 @@ SLICE_SECONDS = 0.01
 
 
 class Chain:
-    def __init__(self, setup: Setup, seed: np.random.SeedSequence, thermalization: int) -> None:
-        self.kernel = setup.new_kernel(seed)
+    def __init__(
+        self, setup: Setup, seed: np.random.SeedSequence, thermalization: int, start: Start = Start.COOLED
+    ) -> None:
+        self.kernel = setup.new_kernel(seed, start)
         self.thermalization = thermalization
         self.thermalized = 0
         self.bins = Bins.empty(setup.columns)
@@ -69,9 +71,9 @@ class Chain:
         self.bins, self.early_bins = bins_of(snapshot), snapshot["early_bins"]
 
 
-def short_run(setup: Setup, seed: np.random.SeedSequence, sweeps: int) -> Chain:
+def short_run(setup: Setup, seed: np.random.SeedSequence, sweeps: int, start: Start = Start.COOLED) -> Chain:
     """A trial, which runs to its end even if the job is stopping."""
-    chain = Chain(setup, seed, thermalization=max(150, sweeps // 8))
+    chain = Chain(setup, seed, max(150, sweeps // 8), start)
     while chain.bins.sweeps < sweeps:
         chain.run(sweeps, lambda done: pulse())
     return chain

@@ -7,7 +7,8 @@ configuration of one Markov chain. docs/architecture.md walks through an example
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol
+from enum import Enum, auto
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -32,6 +33,19 @@ class Problem:
     given: Tree | None = None  # what basis.file holds
 
 
+class Start(Enum):
+    """How a chain begins. Chains that start alike would agree on the same wrong answer."""
+
+    COOLED = auto()  # at random, and then cooled slowly
+    UP = auto()
+    DOWN = auto()
+    GROUND = auto()  # each group of spins in its own ground state
+    QUENCHED = auto()  # at random
+
+
+CHAIN_STARTS = (Start.COOLED, Start.UP, Start.DOWN, Start.GROUND)  # a point's chains take these in turn
+
+
 class Kernel(ABC):
     """A configuration, its random generator, and the updates that move it."""
 
@@ -52,11 +66,27 @@ class Kernel(ABC):
         """Go on from a snapshot, to the bit. Raises InputError if that does not fit."""
 
 
+class TemperableKernel(Kernel):
+    """What parallel tempering needs besides."""
+
+    @abstractmethod
+    def advance(self, sweeps: int) -> None:
+        """Run sweeps that neither tune nor measure."""
+
+    @abstractmethod
+    def log_weight_at(self, temperature: float) -> float:
+        """The logarithm of its configuration's sampled weight there, less that at its own temperature."""
+
+    @abstractmethod
+    def exchange(self, other: Self) -> None:
+        """Swap configurations with a kernel of the same set-up at another temperature."""
+
+
 class Setup(ABC):
     """One way to sample one model at one temperature. It never changes, and it pickles, since it travels to ranks."""
 
-    sampler: ClassVar[str]
-    work_per_operator: ClassVar[float] = 100  # a first guess, in nanoseconds
+    sampler: str  # its name
+    work_per_operator: float = 100  # a first guess, in nanoseconds
     lowest_trusted_sign: ClassVar[float] = 0  # below it, a short run would flatter this sampler
     temperature: float
 
@@ -71,11 +101,23 @@ class Setup(ABC):
         """The rough size of a configuration."""
 
     @abstractmethod
-    def new_kernel(self, seed: np.random.SeedSequence) -> Kernel: ...
+    def new_kernel(self, seed: np.random.SeedSequence, start: Start) -> Kernel: ...
 
     @abstractmethod
     def to_tree(self) -> Tree:
         """What `Sampler.restore` needs to make it again."""
+
+    def at(self, temperature: float) -> Self | None:
+        """The same set-up at a higher temperature, if its kernels are temperable."""
+        return None
+
+    @property
+    def least_thermalization(self) -> int:
+        return 0
+
+    def event_sizes(self) -> dict[str, float]:
+        """By column: what one rare pair of operators would add to a sample. For "s_h2", to the variance of H."""
+        return {"s_e": 2 * self.temperature, "s_h2": 2 * self.temperature**2}
 
     @property
     def label(self) -> str | None:
@@ -175,7 +217,7 @@ class Sampler(ABC):
         """Its best set-up for each temperature. A race by cost decides between those of different samplers."""
 
     def observing(self, workshop: Workshop, setups: Sequence[Setup]) -> list[Setup]:
-        """Its set-ups that won, made to measure the job's observables as well."""
+        """Its set-ups that won, made ready for a long run that measures the job's observables."""
         return list(setups)
 
     @abstractmethod

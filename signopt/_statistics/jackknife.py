@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Pool:
     def sweeps(self) -> float:
         return float(self.sums[:, 0].sum())
 
-    @property
+    @cached_property
     def shares(self) -> np.ndarray:
         return self.sums[:, 0] / self.sweeps
 
@@ -51,7 +52,15 @@ class Pool:
         return dict(zip(self.columns, sums.T / sums.T[0], strict=True))
 
     def means(self) -> Means:
+        return self._overall
+
+    @cached_property
+    def _overall(self) -> Means:
         return self._means(self.sums.sum(axis=0))
+
+    @cached_property
+    def _without_each(self) -> Means:
+        return self._means(self.sums.sum(axis=0) - self.sums)
 
     def value(self, estimator: Estimator) -> float:
         with np.errstate(all="ignore"):
@@ -60,7 +69,7 @@ class Pool:
     def residuals(self, estimator: Estimator) -> np.ndarray:
         """What each bin adds to the estimate's deviation: for a plain mean, its share times (its mean - the mean)."""
         with np.errstate(all="ignore"):
-            without_each = estimator(self._means(self.sums.sum(axis=0) - self.sums))
+            without_each = estimator(self._without_each)
             return (self.value(estimator) - without_each) * (1 - self.shares)
 
     def error(self, estimator: Estimator) -> float:

@@ -19,6 +19,7 @@ COLUMNS = (
     "operators",  # in the configuration
     "work",  # counted and never timed, so that choices by it are reproducible; in units of about a nanosecond
 )
+ROUND_TRIPS = "round_trips"  # a last column, under tempering
 
 
 def reweighted(means: Means, column: str) -> np.ndarray:

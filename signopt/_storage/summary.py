@@ -26,7 +26,8 @@ def point_to_json(point: Point) -> dict[str, Any]:
     if point.scan:
         fields |= {"scan": point.scan, "spins": point.spins}
     fields |= {name: getattr(point, name) for name in PLAIN_FIELDS}
-    fields |= {"reliable": point.reliable, "warnings": point.warnings} | point.details
+    fields |= {"reliable": point.reliable, "warnings": point.warnings}
+    fields |= {"unreliable_results": [".".join(path) for path in point.unreliable]} | point.details
     for (*groups, name), estimate in point.results.items():
         table = fields.setdefault(groups[0], {}) if groups else fields
         table[name] = estimate._asdict()
@@ -41,11 +42,14 @@ def _point_from_json(fields: dict[str, Any], spins: int | None) -> Point:
             results |= {(name, key): Estimate(**part) for key, part in table.items()}
         else:
             results[(name,)] = Estimate(**table)
-    shared = {*PLAIN_FIELDS, *tables, "temperature", "scan", "spins", "reliable", "warnings"}
+    shared = {*PLAIN_FIELDS, *tables, "temperature", "scan", "spins", "reliable", "warnings", "unreliable_results"}
+    # In format 1, a warning is about all results.
+    doubted = fields.get("unreliable_results", [".".join(path) for path in results if fields["warnings"]])
     return Point(
         temperature=fields["temperature"],
         results=results,
         warnings=fields["warnings"],
+        unreliable=[tuple(name.split(".", 1)) for name in doubted],
         scan=fields.get("scan", {}),
         spins=fields.get("spins", spins),
         details={name: value for name, value in fields.items() if name not in shared},

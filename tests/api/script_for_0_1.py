@@ -45,7 +45,7 @@ with h5py.File("ladder/results.h5") as file:
 
 scan = signopt.simulate(model, 2.0, basis=basis, scan={"field": [0.0, 0.5]}, sampler="traced", sweeps=2000, shift=0.2)
 assert scan.scan["field"].tolist() == [0, 0.5]
-assert Study(model, "dimer", 1.0, sweeps=200).line(np.zeros(64), [0.0, 0.1]).cost.shape == (2,)
+assert Study(model, "dimer", 1.0, sweeps=200).line(np.zeros(48), [0.0, 0.1]).cost.shape == (2,)
 try:
     signopt.simulate(model, 1.0, sampler="fast")
     raise AssertionError("an unknown sampler must be refused")

@@ -21,6 +21,7 @@ def test_reference_values(tmp_path, reference):
                     assert point[name] == {"mean": pytest.approx(values[name], abs=1e-9), "error": 0}
 
 
+@pytest.mark.slow
 def test_fourteen_spins_have_no_sign_but_the_known_ground_state(tmp_path):
     """At the Majumdar-Ghosh point, products of singlets have E = -3/8."""
     model = {"lattice": "chain", "size": [14], "couplings": {"J2": 0.5}}

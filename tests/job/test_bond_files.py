@@ -4,7 +4,9 @@ from signopt._errors import InputError
 from signopt._job.hamiltonian import build_model
 from signopt._job.loading import check_model
 from signopt._model.spectrum import hamiltonian_of
+from tests.helpers import ROOT
 
+CASES = ROOT / "tests/data/cases"
 BONDS = [[0, 1, 1.5], [1, 2, -0.25], [2, 0, 1.0]]
 
 
@@ -26,6 +28,14 @@ def matrix_in(path, text, warnings, **keys):
         "I,J,j\n0,1,1.5\n1,2,-0.25\n2,0,1\n",
         "J (meV);site 1;site 2\n1,5;0;1\n-0,25;1;2\n1;2;0\n",
         ',i,j,J\n0,0,1,1.5\n1,1,2,"-0.25"\n2,2,0,1\n',
+        "type,J,distance (A),j,i\nSdotS,1.5,3.1,1,0\nHeisenberg,-0.25,4,2,1\nHB,1,3.3,0,2\n",
+        "bond i j J (meV) d\n1 0 1 1.5 3.1\n2 1 2 -0.25 4\n3 2 0 1 3.3\n",
+        "0 1 1.5 SdotS\n1 2 -0.25 SdotS\n2 0 1 SzSz\n2 0 1 Exchange\n",
+        "HB 1.5 0 1\nHB -0.25 1 2\nHB 1 2 0\n",
+        ",0,1,2\n0,0,1,1.5\n1,1,2,-0.25\n2,2,0,1\n",
+        '"i" "j" "J"\n"1" 0 1 1.5\n"2" 1 2 -0.25\n"3" 2 0 1\n',
+        "0 1 {'weight': np.float64(1.5)}\n1 2 {'weight': -0.25, 'color': 'red'}\n2 0 {'weight': 1}\n",
+        "i,j,J2\n0,1,1.5\n1,2,-0.25\n2,0,1\n",
     ],
 )
 def test_a_table_as_people_save_it(tmp_path, text):
@@ -54,6 +64,16 @@ def test_xdiag(tmp_path):
         ("a.txt", "0 1 1\n1 2\n", "line 2: expected the 3 columns"),
         ("a.txt", "0 1 nan\n", "line 1: 'nan' is not a finite number"),
         ("a.txt", "0 1.5 1\n1 2 1", "line 1: 1.5 is not the number of a spin"),
+        ("a.csv", "i,j,J,Jz\n0,1,1,0\n", "the column 'Jz' could change"),
+        ("a.csv", "i,j,Jxy\n0,1,1\n", "the column 'Jxy' could change"),
+        ("a.csv", "i,j,J,D (meV)\n0,1,1,0.1\n", "the column 'D .meV.' could change"),
+        ("a.csv", "i,j,J,dz\n0,1,1,0.1\n", "the column 'dz' could change"),
+        ("a.csv", "i,j,J,weight\n0,1,1,2\n", "could change"),
+        ("a.csv", "i,j,J,type\n0,1,1,DM\n", "the column 'type' could change"),
+        ("a.csv", "i,j,distance\n0,1,3.1\n", "names no coupling"),
+        ("a.txt", "0 1 {'weight': 1, 'Delta': 0.5}\n", "the column 'Delta' could change"),
+        ("a.txt", "0 1 1 0.5\n", "more need a header"),
+        ("a.csv", (CASES / "pandas-header.csv").read_text(), "could be a header, or a bond"),
         ("a.txt", "just words", "has no row"),
         ("a.txt", "0 1 J1", "model.couplings.J1 is missing"),
         ("a.toml", 'Interactions = [[1, "ScalarChirality", 0, 1, 2]]', "'ScalarChirality' is not supported"),
@@ -62,3 +82,14 @@ def test_xdiag(tmp_path):
 def test_a_bad_file_is_refused(tmp_path, name, text, message):
     with pytest.raises(InputError, match=message):
         matrix_in(tmp_path / name, text, [])
+
+
+@pytest.mark.parametrize("name", ["type-column.csv", "pandas-index.csv", "networkx.txt", "xdiag-nested.toml"])
+def test_rings_as_tools_write_them(name):
+    ring = [[site, (site + 1) % 4, 1, "SzSz" if "type" in name else "SdotS"] for site in range(4)]
+    assert matrix_of({"bonds": str(CASES / name)}, []) == pytest.approx(matrix_of({"bonds": ring}, []))
+
+
+def test_a_term_that_the_job_switches_on_is_not_dropped():
+    with pytest.raises(InputError, match="'ScalarChirality' is not supported"):
+        matrix_of({"bonds": str(CASES / "xdiag-nested.toml"), "couplings": {"K": 0.1}}, [])

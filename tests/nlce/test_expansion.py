@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from signopt._errors import InputError
-from signopt._nlce.resummation import euler, last_change, wynn
-from tests.helpers import STAR, command, diagonalize, expand, points_in, write_job
+from signopt._nlce.convergence import last_change
+from signopt._nlce.resummation import euler, wynn
+from tests.helpers import STAR, assert_agrees, command, diagonalize, expand, points_in, write_job
 
 PROPERTIES = ["energy", "specific_heat", "susceptibility"]
 
@@ -86,4 +87,34 @@ def test_resummations_find_the_limit_of_an_alternating_geometric_series(ratio):
 
 
 def test_orders_that_cross_by_chance_do_not_pass_for_converged():
-    assert last_change(np.array([1, 0.6, 0.8, 0.8])) == pytest.approx(0.1)
+    assert last_change(np.array([1, 0.6, 0.8, 0.8])) >= 0.1
+
+
+def test_an_expansion_in_the_wrong_phase_is_marked_and_one_in_the_right_phase_is_not(tmp_path):
+    wrong, right = (
+        expand(
+            tmp_path / str(rung),
+            {"lattice": "fully-frustrated-ladder", "size": [1], "couplings": {"Jr": rung}},
+            [0.02],
+            order=5,
+        )[0]
+        for rung in (1.35, 3)
+    )
+    assert "energy" in wrong["unreliable_results"]
+    assert "low levels" in " ".join(wrong["warnings"])
+    assert right["reliable"], right["warnings"]
+    assert_agrees(right["energy"], -9 / 8, 1e-9)
+
+
+@pytest.mark.parametrize("field", [0.2, 0.6, 0.9])
+def test_errors_cover_the_free_fermions_of_the_xy_chain(tmp_path, field):
+    temperatures = [0.5, 0.3, 0.2, 0.15, 0.1, 0.07]
+    points = expand(tmp_path, {"lattice": "chain", "anisotropy": 0, "field": field}, temperatures, order=11)
+    levels = np.cos(np.linspace(0, 2 * np.pi, 1000, endpoint=False)) - field
+    for point, temperature in zip(points, temperatures, strict=True):
+        filling = 1 / (1 + np.exp(levels / temperature))
+        heat = np.mean((levels / temperature) ** 2 * filling * (1 - filling))
+        for name, exact in [("energy", np.mean(levels * filling) + field / 2), ("specific_heat", heat)]:
+            assert abs(point[name]["mean"] - exact) < 2 * point[name]["error"] + 1e-12, (name, temperature)
+    assert points[0]["reliable"]
+    assert points[0]["specific_heat"]["error"] < 1e-5

@@ -122,6 +122,7 @@ def test_a_folder_without_results_is_refused(tmp_path):
         report([tmp_path], None, Screen())
 
 
+@pytest.mark.slow
 def test_the_papers_figures_in_a_tiny_size(tmp_path):
     line = [sys.executable, ROOT / "scripts/figures.py", "--size", "tiny", "--out", tmp_path]
     subprocess.run(line, check=True, stdout=subprocess.DEVNULL, timeout=400)

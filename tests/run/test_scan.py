@@ -1,14 +1,20 @@
+import copy
 import json
+import shutil
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import signopt
 from signopt._errors import InputError
-from signopt._job.loading import check_job
-from signopt._job.scan import variants_of
+from signopt._job.loading import SECTIONS, check_job, load_job, set_key
+from signopt._job.scan import SHARED_KEYS, folder_name, variants_of
 from signopt._samplers.sse.search import candidates
-from tests.helpers import DIMER_EIGEN, SEED, SMALL_LADDER, command, points_in, sample, toml_of, write_job
+from signopt._storage.folder import Folder
+from tests.helpers import DIMER_EIGEN, ROOT, SEED, SMALL_LADDER, command, points_in, sample, toml_of, write_job
 
+SCANS = ROOT / "tests/data/cases/scans"
 SCAN = {
     "J2": {"start": 0.5, "stop": 1, "count": 2},
     "basis": [{"kind": "computational", "cluster": "site"}, DIMER_EIGEN],
@@ -72,3 +78,62 @@ def test_neighbours_are_one_step_back_along_one_axis():
     scan = {"J2": [0.5, 0.7, 1], "field": [0, 1]}
     variants = variants_of(check_job({"model": SMALL_LADDER, "run": {"temperatures": [1]}, "scan": scan}), print)
     assert [variants[number].earlier_neighbours for number in (0, 2, 5)] == [[], [(0, 0)], [(1, 1), (2, 0)]]
+
+
+@pytest.mark.parametrize(("name", "place", "energy"), [("terms-move", 0, -0.315093), ("couplings-stay", 1, -0.746197)])
+def test_a_scan_over_bond_files_reads_each_beside_the_job(tmp_path, name, place, energy):
+    arguments = [SCANS / f"{name}.toml", "--set", "basis.kind=eigen", "--out", tmp_path]
+    assert command("exact", *arguments, cwd=tmp_path).returncode == 0
+    assert points_in(tmp_path)[place]["energy"]["mean"] == pytest.approx(energy, abs=1e-6)
+
+
+def test_a_stored_scan_of_another_hamiltonian_is_not_resumed(tmp_path):
+    """Version 0.1.0 gave the second file the first one's coupling."""
+    job = load_job(SCANS / "couplings-stay.toml")
+    first, second = variants_of(job, print)
+    folder = Folder(tmp_path).for_scan(folder_name(second.values))
+    Folder(tmp_path).store_job("qmc scan", job)
+    folder.store_job("qmc", first.job)
+    (folder.path / "points").mkdir()
+    result = command("run", SCANS / "couplings-stay.toml", "--out", tmp_path)
+    assert (result.returncode, "model.couplings.J differs" in result.stderr) == (2, True)
+
+
+def test_a_scan_from_python_starts_from_the_model_as_it_was_given():
+    model, files = signopt.Model(bonds=SCANS / "dimer-J1.toml"), [SCANS / "dimer-J1.toml", SCANS / "dimer-J2.toml"]
+    results = signopt.simulate(model, 0.3, basis={"kind": "eigen"}, scan={"bonds": files}, sweeps=20_000, seed=SEED)
+    assert [point["couplings"] for point in results.points] == [{"J": 1}, {"J": 2}]
+
+
+TERM = {"sites": [2], "real": [[-0.5, 0], [0, 0.5]]}
+BASES = [
+    {"model": {"bonds": "three-a.txt", "first_spin": 1, "terms": [TERM]}, "basis": {"cluster": [[1, 2], [3]]}},
+    {"model": {"bonds": "dimer-J1.toml"}},
+    {"Model": {"Lattice": "chain", "size": [4]}},
+]
+SOME_VALUES = [
+    *[0, 1, 200, 0.5, True, [1], [[0.5]], [[1], [2, 3]], [TERM], {"J": 3}, [[1, 2, 1], [2, 3, 2]], [[0], [1], [2]]],
+    *["three-b.txt", "dimer-J2.toml", "ladder", "open", "eigen", "paper", "wynn", "magnetization"],
+]
+
+
+@pytest.mark.parametrize(
+    "key",
+    sorted({f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields} - {*SHARED_KEYS}),
+)
+@given(st.sampled_from(BASES), st.sampled_from(SOME_VALUES))
+def test_a_scans_job_is_the_typed_job_with_that_key_set(tmp_path_factory, key, base, value):
+    folder = tmp_path_factory.getbasetemp() / "typed"
+    shutil.copytree(SCANS, folder, dirs_exist_ok=True)
+
+    def outcome(tree):
+        (folder / "job.toml").write_text("".join(f"{name} = {toml_of(table)}\n" for name, table in tree.items()))
+        try:
+            return variants_of(load_job(folder / "job.toml", warn=str), str)[0].job
+        except InputError:
+            return "refused"
+
+    tree = copy.deepcopy(base) | {"run": {"temperatures": [1]}}
+    scanned = outcome(tree | {"scan": {key: [value]}})
+    set_key(tree, key, value)
+    assert scanned == outcome(tree)

@@ -102,7 +102,7 @@ def test_an_older_slurm_is_asked_through_squeue(tmp_path, monkeypatch, answer, s
 
 
 def test_a_stopped_search_goes_on_where_it_was(tmp_path):
-    job = write_job(tmp_path / "job.toml", basis={"cluster": "dimer", "starts": 10}, sweeps=1000)
+    job = write_job(tmp_path / "job.toml", basis={"cluster": "dimer", "starts": 2}, sweeps=1000)
     stopped = command("run", job, "--out", tmp_path / "stopped", "--set", "run.walltime=0.1")
     assert (stopped.returncode, (tmp_path / "stopped/search.h5").exists()) == (75, True)
     for name in ("stopped", "direct"):
@@ -166,7 +166,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(endless, running):
     "names", [["points/T0.5/chain0000.h5", "job.h5", "basis.h5"], ["points/T0.5/chain*.h5"]], ids=["one", "both"]
 )
 def test_damaged_checkpoints_are_reported_and_change_no_result(tmp_path, names):
-    job, out = write_job(tmp_path / "job.toml", sweeps=6000), tmp_path / "out"
+    job, out = write_job(tmp_path / "job.toml", sweeps=6000, chains=1), tmp_path / "out"
     command("run", job, "--out", out, "--set", "run.sweeps=3000")
     command("run", job, "--out", out)
     whole, damaged = points_in(out), [path for name in names for path in out.glob(name)]

@@ -9,6 +9,7 @@ from signopt._errors import InputError
 from signopt._kernels.traced import multiply_tiles
 from signopt._montecarlo.sampling_stage import default_thermalization
 from signopt._samplers.chain import Chain
+from signopt._samplers.tempering import Ladder, Tempered
 from signopt._statistics.bins import MOST_BINS
 from signopt._statistics.seeds import seed_sequence
 from tests.helpers import SEED, SMALL_LADDER, STAR, clustered, ensemble_of, generator
@@ -21,9 +22,14 @@ def setup_of(model, cluster, sampler, temperature, is_random=False):
     return ensemble_of(sampler, model, temperature)
 
 
-@given(st.sampled_from(["plain", "traced", "traced-estimator"]), st.lists(st.integers(1, 12), max_size=5))
-def test_pauses_and_snapshots_change_no_bit(sampler, pauses):
-    ensemble = setup_of(SMALL_LADDER, "dimer", sampler, 0.5)
+@given(
+    st.sampled_from(["plain", "traced", "traced-estimator"]),
+    st.lists(st.integers(1, 12), max_size=5),
+    st.sampled_from([0, 0.3, 1.7]),
+)
+def test_pauses_and_snapshots_change_no_bit(sampler, pauses, rounds):
+    ensemble = setup_of(SMALL_LADDER, "dimer", sampler, 0.5).with_method(relabels=True, flips_everything=True)
+    ensemble = Tempered(ensemble, Ladder((0.6, 0.8), rounds)) if rounds else ensemble
     whole, pieced = (Chain(ensemble, seed_sequence(SEED, 1), 100) for _ in range(2))
     whole.run(700)
     for slices in pauses:

@@ -16,7 +16,7 @@ from signopt._samplers.chain import Chain
 from signopt._samplers.registry import able_samplers
 from signopt._statistics.seeds import seed_sequence
 from signopt._storage.summary import point_to_json
-from tests.helpers import DIMER_EIGEN, SEED, SMALL_LADDER, diagonalize, generator, values_in
+from tests.helpers import DIMER_EIGEN, SEED, SMALL_LADDER, diagonalize, generator, some_of, values_in
 
 MODEL = SMALL_LADDER | {"field": 0.4}
 RUN = {"observables": ["magnetization", "susceptibility", "bond_correlations", "structure_factor"], "momenta": [[0.5]]}
@@ -26,7 +26,7 @@ def points_of_many_seeds(folder, model, basis, run):
     """An endless supply. They share one set-up, and skip the disk."""
 
     def first_point(farm):
-        job = check_job({"model": model, "basis": basis, "run": run | {"seed": SEED}})
+        job = check_job({"model": model, "basis": basis, "run": run | {"seed": SEED, "tempering": False}})
         with open_sessions("qmc", job, folder, farm, Screen(quiet=True), check_problem) as (session,):
             session.samplers = able_samplers(session.problem)
             return session, *settle_setups(session)
@@ -61,7 +61,9 @@ def assert_errors_cover(supply, truth, names):
             return points
 
 
-@pytest.mark.parametrize(("sampler", "temperature"), [("plain", 0.5), ("traced", 0.35), ("traced-estimator", 0.5)])
+@pytest.mark.parametrize(
+    ("sampler", "temperature"), some_of([("plain", 0.5), ("traced", 0.35), ("traced-estimator", 0.5)], 3)
+)
 def test_one_error_covers_the_truth_in_two_thirds_of_the_seeds(tmp_path, sampler, temperature):
     run = RUN | {"temperatures": [temperature], "sampler": sampler, "sweeps": 10_000}
     truth = dict(values_in(diagonalize(tmp_path / "exact", MODEL, DIMER_EIGEN, **run)[0]))

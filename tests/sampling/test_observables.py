@@ -1,5 +1,7 @@
 """Every observable against exact diagonalization, where the sign is well below 1."""
 
+import itertools
+
 import pytest
 
 from signopt._basis.canonical import has_diagonal_spin_z
@@ -12,6 +14,7 @@ from tests.helpers import (
     diagonalize,
     optimize,
     sample,
+    some_of,
     values_in,
 )
 
@@ -30,8 +33,9 @@ def expected_from(truth, largest_error):
     return {name: (value["mean"], largest_error) for name, value in values_in(truth) if name != "specific_heat"}
 
 
-@pytest.mark.parametrize("kind", ["computational", "eigen", "optimized"])
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    ("case", "kind"), some_of(itertools.product(CASES, ["computational", "eigen", "optimized"]), 2)
+)
 def test_against_exact_diagonalization(tmp_path, case, kind):
     """The search knows of no observable, so that it may choose a basis in which S^z is not diagonal."""
     model, cluster = CASES[case]

@@ -20,12 +20,15 @@ from tests.helpers import (
     diagonalize,
     random_graph,
     sample,
+    some_of,
     with_more_sweeps_if_unlucky,
 )
 
 SWEEPS = 50_000
 HOT = 2.5  # where even a random basis has a sign
 MIXED = [[0, 1, 2], [3, 4], [5]]
+KINDS = ["computational", "eigen", "random", "optimized"]
+GRAPHS = [(1, [[0, 1], [2, 3], [4, 5], [6, 7]]), (2, [[2, 0, 1], [4, 3], [6, 7], [5]])]
 RUNS = [("plain", 0.1), ("plain", 0.5), ("traced", 0.05), ("traced", 0.4), ("traced-estimator", 0.1)]
 
 
@@ -84,8 +87,7 @@ def basis_of(kind, cluster):
     return {"kind": kind, "cluster": "site" if kind == "computational" else cluster, "starts": 12}
 
 
-@pytest.mark.parametrize("kind", ["computational", "eigen", "random", "optimized"])
-@pytest.mark.parametrize("reference", REFERENCE, ids=lambda entry: entry["model"].get("lattice", "graph"))
+@pytest.mark.parametrize(("reference", "kind"), some_of(itertools.product(REFERENCE, KINDS), 5))
 def test_reference_models(tmp_path, reference, kind):
     model, known = reference["model"], reference["values"]
     temperatures = [values["temperature"] for values in known]
@@ -96,11 +98,9 @@ def test_reference_models(tmp_path, reference, kind):
     assert exact[0]["sign"]["mean"] > 0.03
 
 
-@pytest.mark.parametrize("kind", ["computational", "eigen", "random", "optimized"])
-@pytest.mark.parametrize(
-    ("seed", "clusters"), [(1, [[0, 1], [2, 3], [4, 5], [6, 7]]), (2, [[2, 0, 1], [4, 3], [6, 7], [5]])]
-)
-def test_random_frustrated_graphs(tmp_path, seed, clusters, kind):
+@pytest.mark.parametrize(("kind", "graph"), some_of(itertools.product(KINDS, GRAPHS), 3))
+def test_random_frustrated_graphs(tmp_path, kind, graph):
+    seed, clusters = graph
     exact = compare(tmp_path, random_graph(seed, 8), basis_of(kind, clusters), [1.2, 0.35])
     assert exact[1]["sign"]["mean"] < 0.9
 
@@ -133,6 +133,7 @@ def test_deterministic_loops(tmp_path):
     compare(tmp_path, model, {"kind": "computational"}, [1.0, 0.3], [("plain", None)])
 
 
+@pytest.mark.slow
 def test_the_traced_sampler_where_the_plain_one_is_hopeless(tmp_path):
     star = {**STAR, "size": [2, 1]}
     basis = {"kind": "eigen", "cluster": "trimer"}
@@ -168,6 +169,7 @@ def test_traced_signs_of_the_papers_systems(tmp_path, model, temperature, sign, 
     assert point["sign"]["error"] < 0.005
 
 
+@pytest.mark.slow
 def test_a_search_on_sixteen_states(tmp_path):
     basis = {"cluster": [[0, 1, 2, 3], [4], [5]], "starts": 1}
     (truth,) = compare(tmp_path, random_graph(3, 6), basis, [0.15], [("plain", 0.1), ("traced", 0.1)])

@@ -26,6 +26,7 @@ from tests.helpers import (
     generator,
     optimize,
     sample,
+    some_of,
 )
 
 
@@ -36,7 +37,13 @@ def chosen(bases, sampler="plain"):
 
 @pytest.mark.parametrize(
     ("model", "cluster"),
-    [({"lattice": "fully-frustrated-ladder", "size": [6]}, "dimer"), ({"lattice": "square", "size": [4, 4]}, "site")],
+    some_of(
+        [
+            ({"lattice": "fully-frustrated-ladder", "size": [6]}, "dimer"),
+            ({"lattice": "square", "size": [4, 4]}, "site"),
+        ],
+        2,
+    ),
 )
 def test_the_papers_search_cures_what_can_be_cured(tmp_path, model, cluster):
     basis, run = {"search": "paper", "cluster": cluster, "starts": 12}, {"temperatures": [0.5], "sampler": "plain"}
@@ -46,6 +53,7 @@ def test_the_papers_search_cures_what_can_be_cured(tmp_path, model, cluster):
     assert sample(tmp_path, model, basis, sweeps=5000, **run)[0]["sign"]["mean"] == pytest.approx(1, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_the_papers_search_on_the_triangular_ladder(tmp_path):
     basis = {"search": "paper", "cluster": "dimer", "starts": 50}
     run = {"temperatures": [1.2], "sampler": "plain", "sweeps": 400_000}
@@ -56,8 +64,8 @@ def test_the_papers_search_on_the_triangular_ladder(tmp_path):
     ("model", "temperature", "cluster", "sign", "energy"),
     [
         (LADDER, 0.5, "dimer", (0.2078, 0.0013), (-0.3860, 0.0004)),
-        (POINT_B, 0.3, "dimer", (0.557, 0.002), (-0.2799, 0.0002)),
-        (STAR, 0.3, "trimer", (0.623, 0.002), (-0.25236, 0.00016)),
+        pytest.param(POINT_B, 0.3, "dimer", (0.557, 0.002), (-0.2799, 0.0002), marks=pytest.mark.slow),
+        pytest.param(STAR, 0.3, "trimer", (0.623, 0.002), (-0.25236, 0.00016), marks=pytest.mark.slow),
     ],
 )
 def test_the_default_search_finds_the_best_known_basis(tmp_path, model, temperature, cluster, sign, energy):
@@ -66,6 +74,7 @@ def test_the_default_search_finds_the_best_known_basis(tmp_path, model, temperat
     assert point["basis"] == f"optimized {cluster}"
 
 
+@pytest.mark.slow
 def test_the_traced_sampler_gets_its_own_basis_and_the_cold_points(tmp_path):
     bases = optimize(tmp_path, LADDER, temperatures=[0.35])
     assert chosen(bases)["unsigned_eigenvalue"] < chosen(bases, "traced")["unsigned_eigenvalue"] - 0.05

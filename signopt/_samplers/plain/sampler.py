@@ -3,6 +3,8 @@
 from signopt._kernels.loops import LoopChain
 from signopt._kernels.plain import PlainChain
 from signopt._model.clusters import ClusterModel
+from signopt._model.spin_model import SpinModel
+from signopt._samplers.plain.boosts import boosts_for
 from signopt._samplers.plain.loop_tables import loop_tables, loop_turns
 from signopt._samplers.sse.ensemble import Ensemble, Method
 from signopt._samplers.sse.sampler import SseSampler
@@ -25,6 +27,12 @@ class PlainEnsemble(Ensemble):
         if self.method.shift == 0:
             return LoopChain(tables, 1 / self.temperature, *loop_tables(tables))
         return PlainChain(tables, 1 / self.temperature, self.method.worm_steps)
+
+    def for_production(self, spins: SpinModel) -> "PlainEnsemble":
+        ready = super().for_production(spins)
+        if boosts := boosts_for(self.model, self.temperature):
+            return ready.with_method(boosts=boosts, shift=self.method.shift or self.usual_shift)
+        return ready
 
 
 class PlainSampler(SseSampler):

@@ -70,10 +70,11 @@ def _search(workshop: Workshop, racers: Sequence[type[Ensemble]]) -> Bases:
     keeps_spin_z = wants_spin_z and job.basis.search == "best"
     finder = CandidateFinder(job.basis, job.run.seed, workshop.run, workshop.say, keeps_spin_z, _hints(workshop))
     candidates = finder.candidates(small, clusterings_for(small, job.basis.cluster))
+    track = Racetrack(job.run.seed, workshop.run, job.run.sweeps * len(job.run.temperatures))
     chosen, findings = [], []
     for racer in racers:
         workshop.say(f"Racing the bases for the {racer.sampler} sampler")
-        tournament = Tournament(racer, candidates, finder, Racetrack(job.run.seed, workshop.run))
+        tournament = Tournament(racer, candidates, finder, track)
         winner = tournament.winner(min(job.run.temperatures))
         chosen.append(carry_over(winner.basis, model))
         findings += tournament.findings(winner)

@@ -17,10 +17,13 @@ from signopt._kernels.observer import DensityObserver
 from signopt._kernels.plain import PlainChain
 from signopt._model.clustering import Clustering
 from signopt._model.clusters import ClusterModel
-from signopt._samplers.protocol import Setup
+from signopt._model.spin_model import SpinModel
+from signopt._samplers.protocol import Setup, Start
 from signopt._samplers.sse.kernel import SseKernel
 from signopt._samplers.sse.measurements import Measurements
 from signopt._samplers.sse.probes import probe_matrices
+from signopt._samplers.sse.relabelings import relabeling_moves, relabeling_tables
+from signopt._samplers.sse.starts import preferred_states
 from signopt._samplers.sse.tables import Tables, build_tables
 from signopt._samplers.sse.tile_tables import tile_tables
 from signopt._statistics.sums import COLUMNS
@@ -40,11 +43,16 @@ class Method:
     traced: tuple[tuple[int, ...], ...] = ()  # sets of clusters whose histories are summed exactly
     floor: float = TRACE_FLOOR
     probe_strength: float = 0.0
+    boosts: tuple[float, ...] = ()  # by bond type
+    relabels: bool = False
+    flips_everything: bool = False
 
     @classmethod
     def from_json(cls, text: str) -> "Method":
         stored = json.loads(text)
-        return cls(**stored | {"traced": tuple(map(tuple, stored["traced"]))})
+        return cls(
+            **stored | {"traced": tuple(map(tuple, stored["traced"])), "boosts": tuple(stored.get("boosts", ()))}
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,15 +85,32 @@ class Ensemble(Setup):
     def with_method(self, **changes: Any) -> Self:
         return replace(self, method=replace(self.method, **changes))
 
+    def for_production(self, spins: SpinModel) -> Self:
+        """With the moves that a long run needs, and a trial can do without."""
+        return self.with_method(relabels=True, flips_everything=not spins.is_flip_symmetric())
+
+    def at(self, temperature: float) -> Self:
+        return replace(self, temperature=temperature)
+
     @property
     def weight_floor(self) -> float:
         """At 1, no trace enters the weight."""
         return 1
 
-    @property
+    @cached_property
     def observed(self) -> Measurements | None:
-        """None if the chain needs no observer."""
-        return self.measurements
+        """None if the chain needs no observer. It is the observer that takes the boosts out again."""
+        return self.measurements or (Measurements.none(self.model) if self.method.boosts else None)
+
+    def event_sizes(self) -> dict[str, float]:
+        boosts = np.array(self.method.boosts or np.ones(len(self.model.types)))
+        has_kinks = np.array([np.triu(bond.matrix, 1).any() for bond in self.model.types])
+        pair_weight = 1 if self.method.traced else max(boosts[has_kinks] ** -2, default=0)
+        sizes = {column: pair_weight * size for column, size in super().event_sizes().items()}
+        if self.measurements:
+            kinks = self.measurements.largest_ratios(self.model, boosts) * self.temperature
+            sizes |= dict(zip(self.measurements.columns, kinks.tolist(), strict=True))
+        return sizes
 
     @property
     def signature(self) -> str:
@@ -126,11 +151,15 @@ class Ensemble(Setup):
         probes = None
         if self.measurements and self.measurements.needs_probes:
             probes = probe_matrices(self.measurements.local.reach, self.method.probe_strength)
-        key = (self._model_digest + (b"" if probes is None else probes.tobytes()), self.method.shift)
+        key = (
+            self._model_digest + (b"" if probes is None else probes.tobytes()),
+            self.method.shift,
+            self.method.boosts,
+        )
         if key not in _recent_tables:
             if len(_recent_tables) == KEPT_TABLES:
                 del _recent_tables[next(iter(_recent_tables))]
-            _recent_tables[key] = build_tables(self.model, self.method.shift, probes)
+            _recent_tables[key] = build_tables(self.model, self.method.shift, probes, self.method.boosts)
         return _recent_tables[key]
 
     @cached_property
@@ -139,12 +168,21 @@ class Ensemble(Setup):
         arrays = [model.dimensions, model.bonds, model.type_of, *(bond.matrix for bond in model.types)]
         return hashlib.sha256(b"|".join(array.tobytes() for array in arrays)).digest()
 
-    def new_kernel(self, seed: np.random.SeedSequence) -> SseKernel:
+    def new_kernel(self, seed: np.random.SeedSequence, start: Start) -> SseKernel:
         tables = self.tables()
+        rotations = self.basis.rotations_for(self.model) if self.basis else identities(self.model)
         compiled = self.compiled_chain(tables)
+        compiled.cools = start is Start.COOLED
         if self.observed:
             compiled.observer = self._observer(tables, self.observed)
-        return SseKernel(compiled, tables, seed)
+        has_worms = self.method.shift > 0  # loops already turn every part over
+        if (
+            has_worms
+            and self.method.relabels
+            and (moves := relabeling_moves(self.model, rotations, self.method.flips_everything))
+        ):
+            compiled.allow_relabelings(relabeling_tables(moves, tables))
+        return SseKernel(compiled, tables, seed, preferred_states(self.model, rotations, start))
 
     def _observer(self, tables: Tables, measurements: Measurements) -> DensityObserver:
         clusters = np.arange(len(self.model.clusters))
@@ -154,4 +192,4 @@ class Ensemble(Setup):
         return DensityObserver(tables, measurements, probes, tiles, members, self.weight_floor)
 
 
-_recent_tables: dict[tuple[bytes, float], Tables] = {}
+_recent_tables: dict[tuple, Tables] = {}

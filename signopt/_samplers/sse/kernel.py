@@ -4,18 +4,22 @@ import numpy as np
 
 from signopt._errors import InputError
 from signopt._kernels.plain import PlainChain
-from signopt._samplers.protocol import Kernel
+from signopt._samplers.protocol import TemperableKernel
 from signopt._samplers.sse.tables import Tables
 from signopt._trees import Tree
 
 
-class SseKernel(Kernel):
-    """It starts from random states, with no operators but the probes."""
+class SseKernel(TemperableKernel):
+    """It starts with no operators but the probes, and each cluster in a random one of its `preferred` states."""
 
-    def __init__(self, compiled: PlainChain, tables: Tables, seed: np.random.SeedSequence) -> None:
+    def __init__(
+        self, compiled: PlainChain, tables: Tables, seed: np.random.SeedSequence, preferred: list[np.ndarray] | None
+    ) -> None:
         self.compiled, self.tables = compiled, tables
         generator = np.random.SFC64(seed)
         states = np.random.Generator(generator).integers(tables.dimensions, dtype="u1")
+        for cluster, choices in enumerate(preferred or []):
+            states[cluster] = choices[np.random.Generator(generator).integers(len(choices))]
         probes = np.arange(len(tables.bonds) - tables.probe_count, len(tables.bonds))
         legs = np.outer(states[: len(probes)], [1, 0, 1, 0])
         compiled.restore(generator.state["state"]["state"], np.zeros(4), states, self._operators(states, probes, legs))
@@ -25,6 +29,15 @@ class SseKernel(Kernel):
 
     def measure(self, sweeps: int, sums: np.ndarray) -> None:
         self.compiled.measure(sweeps, sums)
+
+    def advance(self, sweeps: int) -> None:
+        self.compiled.advance(sweeps)
+
+    def log_weight_at(self, temperature: float) -> float:
+        return self.compiled.log_weight_at(temperature)
+
+    def exchange(self, other: "SseKernel") -> None:
+        self.compiled.exchange(other.compiled)
 
     def snapshot(self) -> Tree:
         """Operators are kept as bonds and legs, which mean the same whatever the tables' layout."""

@@ -35,6 +35,18 @@ class Measurements:
     def needs_probes(self) -> bool:
         return bool(self.local.reach.any())
 
+    def largest_ratios(self, model: ClusterModel, boosts: np.ndarray) -> np.ndarray:
+        """By column: the largest O / h of a kink that is counted, over its bond type's boost."""
+        largest = np.zeros(len(self.columns))
+        for column, offsets in enumerate(self.counts.offsets):
+            for offset, number in (
+                set(zip(offsets.tolist(), model.type_of.tolist(), strict=True)) if offsets[0] >= 0 else ()
+            ):
+                matrix = model.types[number].matrix
+                ratios = self.counts.elements[offset : offset + matrix.size].reshape(matrix.shape)
+                largest[column] = max(largest[column], np.abs(np.triu(ratios, 1)).max() / boosts[number])
+        return largest
+
     @classmethod
     def of(cls, quantities: Sequence[Quantity], spins: SpinModel, basis: Basis, may_count: bool) -> "Measurements":
         model, rotations = basis.cluster_model(spins)

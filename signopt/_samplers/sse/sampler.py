@@ -64,7 +64,7 @@ class SseSampler(Sampler):
         return _with_better_shifts(workshop, usual) if may_be_slow else list(usual)
 
     def observing(self, workshop: Workshop, setups: Sequence[Setup]) -> list[Setup]:
-        ensembles = cast(Sequence[Ensemble], setups)
+        ensembles = [cast(Ensemble, setup).for_production(workshop.problem.model) for setup in setups]
         if not workshop.problem.results:
             return list(ensembles)
         measurements = self._measurements(workshop.problem, self._basis(workshop, ensembles[0].role))

@@ -1,10 +1,10 @@
 """Bond matrices as the tables that the kernels read. pyx/sse/tables.pxd describes the layout."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from signopt._model.clusters import ClusterModel
+from signopt._model.clusters import BondType, ClusterModel
 from signopt._samplers.sse.probes import with_probes
 from signopt._samplers.sse.worm_tables import CIRCLE, WormTables, worm_tables
 
@@ -18,6 +18,7 @@ VERTEX = np.dtype([("legs", "u1", 4), ("is_kink", "u4")])
 class Tables:
     model: ClusterModel  # with its probes
     probe_count: int
+    has_boosts: bool
     matrices: list[np.ndarray]  # by bond type, shifted
     vertex_types: np.ndarray
     insertion_rate: float
@@ -29,7 +30,7 @@ class Tables:
     neighbours: np.ndarray
     diagonals: np.ndarray
     vertices: np.ndarray
-    phases: np.ndarray
+    phases: np.ndarray  # by vertex; divided by its boost
     worms: WormTables
 
     def find_vertices(self, types: np.ndarray, legs: np.ndarray) -> np.ndarray:
@@ -55,8 +56,19 @@ def diagonal_shift(matrix: np.ndarray, shift: float) -> float:
     return float(shift * radius - matrix.diagonal().real.min())
 
 
-def build_tables(model: ClusterModel, shift: float, probes: np.ndarray | None = None) -> Tables:
+def _boosted(bond: BondType, boost: float) -> BondType:
+    return replace(bond, matrix=np.where(np.eye(len(bond.matrix)), bond.matrix, boost * bond.matrix))
+
+
+def build_tables(
+    model: ClusterModel, shift: float, probes: np.ndarray | None = None, boosts: tuple[float, ...] = ()
+) -> Tables:
+    """`boosts` multiply the off-diagonal elements of each bond type."""
     shifts, probe_count = [diagonal_shift(bond.matrix, shift) for bond in model.types], 0
+    if boosts:
+        model = replace(model, types=tuple(map(_boosted, model.types, boosts)))
+        for number in np.flatnonzero(np.array(boosts) > 1):  # worms make kinks out of diagonal operators
+            shifts[number] += np.abs(np.triu(model.types[number].matrix, 1)).max()
     if probes is not None:
         probe_count, model = len(model.clusters), with_probes(model, probes)
     is_probe = np.arange(len(model.types)) >= len(shifts)
@@ -73,6 +85,8 @@ def build_tables(model: ClusterModel, shift: float, probes: np.ndarray | None = 
     legs = np.column_stack([*np.divmod(columns, shapes[types, 1]), *np.divmod(rows, shapes[types, 1])])
     vertices = np.zeros(len(elements), VERTEX)
     vertices["legs"], vertices["is_kink"] = legs, (rows != columns) | is_probe[types]
+
+    boost_of = np.where(rows != columns, np.append(boosts, np.ones(len(matrices)))[types], 1)
 
     sizes = shapes.prod(axis=1)
     first_diagonal = np.cumsum(sizes) - sizes
@@ -93,6 +107,7 @@ def build_tables(model: ClusterModel, shift: float, probes: np.ndarray | None = 
     return Tables(
         model=model,
         probe_count=probe_count,
+        has_boosts=bool(boosts),
         matrices=matrices,
         vertex_types=types,
         insertion_rate=float(largest[model.type_of].sum()),
@@ -104,7 +119,7 @@ def build_tables(model: ClusterModel, shift: float, probes: np.ndarray | None = 
         neighbours=(np.argsort(model.bonds.ravel(), kind="stable") // 2).astype("u4"),
         diagonals=diagonals,
         vertices=vertices,
-        phases=elements / np.abs(elements),
+        phases=elements / (np.abs(elements) * boost_of),
         worms=worm_tables(types, legs, np.tile(shapes[types], 2), np.abs(elements), is_probe[types]),
     )
 

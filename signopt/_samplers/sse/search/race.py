@@ -19,6 +19,7 @@ from signopt._tasks import Task
 FIRST_OPERATORS = 150_000  # that a contestant visits in the first round
 GROWTH = 3
 FIELD_SIZES = (5, 3, 2)  # the most that go on after each round
+SHARE_OF_JOB = 1 / 6  # the most sweeps of one contestant in one round
 LOWEST_SIGN, HIGHEST_SIGN = 0.12, 0.9  # of the leader, for signs to be told apart
 
 
@@ -65,21 +66,32 @@ def sample_sign(ensemble: Ensemble, seed: np.random.SeedSequence, sweeps: int, g
     return np.array([sweeps, pool.value(sign), pool.error(sign), bins.total("work") / sweeps])
 
 
+def _sweeps(ensemble: Ensemble, heat: int) -> int:
+    return ensemble.sweeps_for(FIRST_OPERATORS, fewest=400, most=3000) * GROWTH**heat
+
+
 @dataclass(frozen=True, eq=False)
 class Racetrack:
     seed: int
     run: RunTasks
+    job_sweeps: float = math.inf  # over all its temperatures
+
+    def affords(self, contestant: Contestant, heat: int) -> bool:
+        """A short job could never win back a long race."""
+        return heat == 0 or SHARE_OF_JOB * self.job_sweeps >= _sweeps(contestant.at(contestant.temperature), heat)
 
     def sample(self, contestants: Sequence[Contestant], temperature: float, heat: int) -> Contestant:
         """Give each the sweeps of round `heat`, unless it has had them, and return the leader."""
         for contestant in contestants:
             if contestant.temperature != temperature:
                 contestant.temperature, contestant.runs = temperature, []
-        due = [contestant for contestant in contestants if len(contestant.runs) <= heat]
+        due = [
+            contestant for contestant in contestants if len(contestant.runs) <= heat and self.affords(contestant, heat)
+        ]
         tasks = {}
         for contestant in due:
             ensemble = contestant.at(temperature)
-            sweeps = ensemble.sweeps_for(FIRST_OPERATORS, fewest=400, most=3000) * GROWTH**heat
+            sweeps = _sweeps(ensemble, heat)
             name = f"race {contestant.name} {temperature!r} {sweeps}"
             tasks[name] = Task(sample_sign, (ensemble, seed_sequence(self.seed, name), sweeps))
         for contestant, run in zip(due, self.run(tasks), strict=True):

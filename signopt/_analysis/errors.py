@@ -1,0 +1,38 @@
+"""Where the jackknife's error is too small."""
+
+import math
+
+import numpy as np
+
+from signopt._statistics.jackknife import Estimator, Pool
+from signopt._statistics.sums import weight
+
+FIELLER_SIGMAS = 3.5
+FEW_DECIDING_SHARE = 0.12  # of the bins; it is a third for Gaussian noise
+
+
+def ratio_error(pool: Pool, estimator: Estimator) -> float:
+    """The jackknife error, widened if need be so that four errors span Fieller's 3.5 sigma interval for a ratio.
+
+    A ratio with a noisy sign has a long tail, which the jackknife alone would miss. A sign known to 3.5% or
+    better widens nothing.
+    """
+    own, signs = pool.residuals(estimator), pool.residuals(weight)
+    correlation = abs(own @ signs) / (np.linalg.norm(own) * np.linalg.norm(signs) or 1)
+    noise = FIELLER_SIGMAS * pool.error(weight) / pool.value(weight)
+    skew = correlation * noise
+    far_end = FIELLER_SIGMAS * (skew + math.sqrt(skew**2 + 1 - noise**2)) / (1 - noise**2)
+    return pool.error(estimator) * max(1, far_end / 4)
+
+
+def is_decided_by_few(pool: Pool, estimator: Estimator) -> bool:
+    """Whether a handful of bins make most of the scatter, or there is none."""
+    squares = pool.residuals(estimator) ** 2
+    if not (total := squares.sum()) > (1e-13 * pool.value(estimator)) ** 2:
+        return True
+    return 1 / ((squares / total) ** 2).sum() < FEW_DECIDING_SHARE * len(pool)
+
+
+def largest_event(pool: Pool, estimator: Estimator) -> float:
+    """What the most unusual bin adds to the estimate. Of such events there could as well have been one more."""
+    return float(np.abs(pool.residuals(estimator)).max())

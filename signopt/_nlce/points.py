@@ -1,0 +1,116 @@
+"""From the partial sums of an expansion to points, with errors and warnings."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from signopt._estimate import Estimate
+from signopt._frame.results import empty_point
+from signopt._frame.session import Session
+from signopt._nlce.convergence import NEARBY, errors_of, levels_come_down
+from signopt._nlce.expansion import Expansion
+from signopt._nlce.levels import PROPERTIES
+from signopt._nlce.resummation import RESUMMATIONS, by_order
+from signopt._points import Point
+
+# A result has converged if its error is below this share of its value.
+CONVERGED = {"energy": 0.01, "specific_heat": 0.05, "entropy": 0.02, "magnetization": 0.02, "susceptibility": 0.02}
+FEWEST_ORDERS = 3
+WARMER_PROBES = 16
+DISAGREEMENT = 3  # errors between two expansions
+COLD_SHARE = 0.1  # of the largest entropy. Below it, orders may agree for want of excitations.
+
+
+def probe_temperatures(session: Session) -> list[float]:
+    """Each of the job's with its neighbours, and then a rising row that shows how the low levels behave."""
+    width = session.model.local_width
+    nearby = np.outer(session.job.run.temperatures, NEARBY).ravel()
+    return [*nearby.tolist(), *np.geomspace(width / 1000, width / 2, WARMER_PROBES).tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    expansion: Expansion
+    sums: np.ndarray  # by order, property and probe temperature
+    resummation: str
+
+    @classmethod
+    def of(cls, expansion: Expansion, terms: list[np.ndarray], resummation: str) -> "Series":
+        if resummation == "auto":
+            resummation = "wynn" if expansion.units.name == "site" else "bare"  # sums over sites alternate strongly
+        return cls(expansion, np.cumsum(terms, axis=0), resummation)
+
+    @cached_property
+    def resummed(self) -> dict[str, np.ndarray]:
+        return {name: by_order(self.sums, name) for name in RESUMMATIONS}
+
+    @property
+    def is_complete(self) -> bool:
+        """The lattice falls apart into clusters that have all been reached."""
+        return 0 in self.expansion.shapes.counts[: len(self.sums)]
+
+    def results(self, place: int) -> dict[str, tuple[float, float]]:
+        estimates = self.resummed[self.resummation][:, :, len(NEARBY) * place : len(NEARBY) * (place + 1)]
+        return dict(zip(PROPERTIES, zip(estimates[-1, :, 0], errors_of(estimates), strict=True), strict=True))
+
+    def unconverged(self, place: int) -> list[str]:
+        return [
+            name
+            for name, (mean, error) in self.results(place).items()
+            if len(self.sums) < FEWEST_ORDERS or error > CONVERGED[name] * abs(mean) + 1e-9
+        ]
+
+
+def points_of(session: Session, series: Series, rival: Series | None = None) -> list[Point]:
+    expansion, order = series.expansion, len(series.sums)
+    shapes = [shape for own in expansion.shapes.by_order[:order] for shape in own]
+    heading = {
+        "expansion": expansion.units.name,
+        "order": order,
+        "resummation": series.resummation,
+        "shapes": len(shapes),
+        "largest_cluster": max(len(shape.site_types) for shape in shapes),
+    }
+    points = []
+    for place, temperature in enumerate(session.job.run.temperatures):
+        point = empty_point(session, temperature, None, "nlce")
+        point.spins, point.results[("sign",)] = None, Estimate()
+        point.results |= {(name,): Estimate.of(*result) for name, result in series.results(place).items()}
+        for names, warning in _doubts(session, series, rival, place):
+            point.warnings.append(warning)
+            point.unreliable += [(name,) for name in names if (name,) not in point.unreliable]
+        orders = {
+            name: {kind: values[:, row, len(NEARBY) * place].tolist() for kind, values in series.resummed.items()}
+            for row, name in enumerate(PROPERTIES)
+        }
+        point.details = heading | {"orders": orders}
+        points.append(point)
+    return points
+
+
+def _doubts(session: Session, series: Series, rival: Series | None, place: int) -> Iterator[tuple[list[str], str]]:
+    """Each is the results that it spoils, and a warning."""
+    order, results = len(series.sums), series.results(place)
+    remedy = f"set nlce.order = {order + 2} or more, or compare with signopt.run"
+    if moving := series.unconverged(place):
+        yield moving, f"order {order} has not converged in the {_listed(moving)}: {remedy}"
+    largest_entropy = float(np.mean([math.log(2 * spin + 1) for spin in session.model.spins]))
+    is_cold = abs(results["entropy"][0]) < COLD_SHARE * largest_entropy
+    warmer = series.sums[:, PROPERTIES.index("entropy"), -WARMER_PROBES:]
+    if is_cold and not series.is_complete and levels_come_down(warmer, largest_entropy):
+        finding = (
+            "larger clusters keep bringing low levels, so the lattice may be in a phase that no cluster has reached"
+        )
+        yield list(PROPERTIES), f"{finding}: {remedy}"
+    if rival:
+        theirs, settled = rival.results(place), set(PROPERTIES) - set(rival.unconverged(place)) - set(moving)
+        gaps = {name: abs(results[name][0] - theirs[name][0]) for name in PROPERTIES if name in settled}
+        if apart := [name for name in gaps if gaps[name] > DISAGREEMENT * (results[name][1] + theirs[name][1]) + 1e-9]:
+            yield apart, f"the {rival.expansion.units.name} expansion disagrees on the {_listed(apart)}: {remedy}"
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names).replace("_", " ")

@@ -1,0 +1,34 @@
+"""The states that an SSE chain starts from."""
+
+import numpy as np
+
+from signopt._basis.rotation import Rotations
+from signopt._model.clusters import ClusterModel
+from signopt._model.operators import total_spin
+from signopt._samplers.protocol import Start
+
+
+def preferred_states(model: ClusterModel, rotations: Rotations, start: Start) -> list[np.ndarray] | None:
+    """By cluster: the basis states that suit the start equally well. None if all do."""
+    if start is Start.GROUND:
+        scores = _inner_weights(model)
+    elif start in (Start.UP, Start.DOWN):
+        moments = [
+            np.abs(rotation.T) ** 2 @ total_spin(kind.spins)[2].diagonal().real
+            for kind, rotation in zip(model.kinds, rotations, strict=True)
+        ]
+        scores = [moments[kind] if start is Start.UP else -moments[kind] for kind in model.kind_of]
+    else:
+        return None
+    return [np.flatnonzero(score >= score.max() - 1e-9 * np.abs(score).max()) for score in scores]
+
+
+def _inner_weights(model: ClusterModel) -> list[np.ndarray]:
+    """By cluster and state: minus its inner energy. Couplings drop out in the mean over a neighbour's states."""
+    diagonals = [bond.matrix.diagonal().real.reshape(bond.dimensions) for bond in model.types]
+    means = [(diagonal.mean(axis=1), diagonal.mean(axis=0)) for diagonal in diagonals]
+    weights = [np.zeros(dimension) for dimension in model.dimensions]
+    for ends, bond_type in zip(model.bonds.tolist(), model.type_of, strict=True):
+        for cluster, mean in zip(ends, means[bond_type], strict=True):
+            weights[cluster] += mean
+    return weights

@@ -1,0 +1,93 @@
+"""Models on which chains get stuck, or never see what decides a result."""
+
+import json
+import tomllib
+
+import pytest
+
+from scripts.hunting.comparison import compare
+from tests.helpers import (
+    DIMER_EIGEN,
+    ROOT,
+    SEED,
+    SMALL_LADDER,
+    assert_sampled,
+    diagonalize,
+    sample,
+    values_in,
+    with_more_sweeps_if_unlucky,
+)
+
+CASES = ROOT / "tests/data/cases"
+EXACT = json.loads((CASES / "exact.json").read_text())
+# The sweeps, and the largest errors, which lie far below the distance to what a stuck chain would give.
+# scripts/hard_cases.py runs the same jobs at their full length.
+PRECISION = {
+    "plateau": (30_000, [1e-3, 3e-3, 0.01]),
+    "frozen-rungs": (20_000, [1e-3]),
+    "easy-axis": (50_000, [0.02, 0.3]),
+    "islands": (50_000, [0.5]),
+    "hot": (200_000, [1e-8]),
+    "weak-bond": (50_000, [5e-3]),
+}
+RUNGS = {"lattice": "fully-frustrated-ladder", "size": [4], "couplings": {"Jr": 1.5}}
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_a_hard_job_is_right_and_reliable(tmp_path, name):
+    job, (sweeps, errors) = tomllib.loads((CASES / f"{name}.toml").read_text()), PRECISION[name]
+    expected = {key: (value, error) for (key, value), error in zip(EXACT[name].items(), errors, strict=True)}
+    run = job["run"] | {"sweeps": sweeps, "seed": SEED}
+    point = assert_sampled(tmp_path, job["model"], job.get("basis", {"starts": 2}), expected, **run)
+    assert point["chains"] == 4
+    assert bool(point["tempering"]) == (name in ("plateau", "frozen-rungs"))
+
+
+def test_stuck_chains_are_marked_with_the_key_that_frees_them(tmp_path):
+    run = {"temperatures": [0.04], "sweeps": 10_000, "tempering": False}
+    (point,) = sample(tmp_path, RUNGS | {"size": [6]}, DIMER_EIGEN, **run)
+    assert "energy" in point["unreliable_results"]
+    assert "run.tempering = true" in point["warnings"][0]
+
+
+@pytest.mark.parametrize("sampler", ["plain", "traced"])
+def test_tempering_and_relabelings_keep_every_result_right_under_a_sign(tmp_path, sampler):
+    model = SMALL_LADDER | {"field": 0.3}
+    run = {"temperatures": [0.45], "observables": ["magnetization", "susceptibility", "bond_correlations"]}
+    (truth,) = diagonalize(tmp_path / "exact", model, DIMER_EIGEN, **run)
+    expected = {name: (value["mean"], 0.05 if name == "specific_heat" else 0.012) for name, value in values_in(truth)}
+    point = assert_sampled(
+        tmp_path / "qmc", model, DIMER_EIGEN, expected, sampler=sampler, tempering=True, sweeps=60_000, **run
+    )
+    assert truth["sign"]["mean"] < 0.4
+    assert point["round_trips"] > 1000
+
+
+def test_a_rungs_spin_changes_without_tempering(tmp_path):
+    """In this field a singlet and a triplet are level, and no kink joins them."""
+    model = RUNGS | {"couplings": {"Jr": 3}, "field": 3.2}
+    run = {"temperatures": [0.15], "observables": ["magnetization"]}
+    (truth,) = diagonalize(tmp_path / "exact", model, DIMER_EIGEN, **run)
+    expected = {"magnetization": (truth["magnetization"]["mean"], 0.003)}
+    assert_sampled(tmp_path / "qmc", model, DIMER_EIGEN, expected, tempering=False, sweeps=50_000, **run)
+
+
+def test_a_point_deep_in_a_gap_is_reliable_and_has_a_bound(tmp_path):
+    model = {"lattice": "chain", "size": [6], "field": 3}
+    run = {"temperatures": [0.06], "observables": ["magnetization", "susceptibility"]}
+    (truth,) = diagonalize(tmp_path / "exact", model, {"kind": "computational"}, **run)
+    (point,) = sample(tmp_path / "qmc", model, {"kind": "computational"}, sweeps=50_000, **run)
+    assert point["reliable"], point["warnings"]
+    for name, value in values_in(point):
+        assert 0 < abs(value["mean"] - truth[name]["mean"]) < value["error"], name
+    assert max(point["energy"]["error"], point["magnetization"]["error"]) < 1e-3
+
+
+@pytest.mark.parametrize("number", range(SEED, SEED + 7))
+def test_a_slice_of_the_hunt(number):
+    def check(factor):
+        draw = compare(number, {"sweeps": 10_000 * factor}, {"kind": "eigen"})
+        assert draw["pulls"] or draw["warnings"]
+        assert max(map(abs, draw["pulls"].values()), default=0) < 4, draw
+
+    with_more_sweeps_if_unlucky(check)
