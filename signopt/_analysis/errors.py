@@ -25,12 +25,17 @@ def ratio_error(pool: Pool, estimator: Estimator) -> float:
     return pool.error(estimator) * max(1, far_end / 4)
 
 
+def is_frozen(pool: Pool, estimator: Estimator) -> bool:
+    """Whether its bins differ by rounding alone."""
+    return not pool.error(estimator) > 1e-13 * abs(pool.value(estimator))
+
+
 def is_decided_by_few(pool: Pool, estimator: Estimator) -> bool:
     """Whether a handful of bins make most of the scatter, or there is none."""
-    squares = pool.residuals(estimator) ** 2
-    if not (total := squares.sum()) > (1e-13 * pool.value(estimator)) ** 2:
+    if is_frozen(pool, estimator):
         return True
-    return 1 / ((squares / total) ** 2).sum() < FEW_DECIDING_SHARE * len(pool)
+    squares = pool.residuals(estimator) ** 2
+    return 1 / ((squares / squares.sum()) ** 2).sum() < FEW_DECIDING_SHARE * len(pool)
 
 
 def largest_event(pool: Pool, estimator: Estimator) -> float:

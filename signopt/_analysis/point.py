@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from signopt._analysis.agreement import chance_of_differences, error_between_chains
-from signopt._analysis.errors import is_decided_by_few, largest_event, ratio_error
+from signopt._analysis.errors import is_decided_by_few, is_frozen, largest_event, ratio_error
 from signopt._analysis.rare_events import Bound
 from signopt._analysis.remedies import Remedies
 from signopt._estimate import Estimate
@@ -138,7 +138,7 @@ class _Run:
         pool = independent[0] if independent else self._pools[-1]
         seen = ratio_error(pool, estimator) if is_ratio and is_resolved(pool) else pool.error(estimator)
         is_rare = is_decided_by_few(pool, estimator)
-        unseen = observable.bound(self._unseen_probability(is_rare, is_ratio))
+        unseen = observable.bound(self._unseen_probability(is_rare, is_frozen(pool, estimator), is_ratio))
         error = math.hypot(seen, largest_event(pool, estimator)) if is_rare else seen
 
         between_chains = chance_of_differences(self._coarse, self._coarse.chain_of, estimator)
@@ -156,10 +156,12 @@ class _Run:
                 warnings = [self._remedies.correlated(name, 10)]
         return estimate, warnings
 
-    def _unseen_probability(self, is_rare: bool, is_ratio: bool) -> float:
+    def _unseen_probability(self, is_rare: bool, never_changed: bool, is_ratio: bool) -> float:
         sweeps, spell = self._pool.sweeps, 2 * (self.time or 0.5)
         if is_rare:
-            spell = max(spell, UNSEEN_SPELL, sweeps / self.round_trips if self.round_trips else 0)
+            spell = max(spell, UNSEEN_SPELL)
+        if never_changed and self.round_trips:  # then only a configuration from the hot end can bring news
+            spell = max(spell, sweeps / self.round_trips)
         return float(np.minimum(1, UNSEEN_EVENTS * spell / sweeps / (self._pool.value(weight) if is_ratio else 1)))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-NEARBY = (1, 0.85, 1 / 0.85)  # factors of T. Two orders that cross at one temperature differ at its neighbours.
+NEARBY = (1, 0.88, 1.05)  # factors of T. Two orders that cross at one temperature differ at its neighbours.
 ROUNDING = 1e-12
 FROZEN_SHARE = 0.3  # of the largest entropy
 SLOWEST_DECAY = 0.5  # of the entropy's terms over two orders
@@ -14,7 +14,7 @@ def last_change(estimates: np.ndarray) -> np.ndarray:
     if len(changes) < 3:
         return changes.max(axis=0) if len(changes) else np.full(estimates.shape[1:], np.nan)
     recent, earlier = changes[-2:].max(axis=0), changes[-4:-2].max(axis=0)
-    decay = np.sqrt(np.minimum(1, recent / np.maximum(earlier, 1e-300)))  # for each order
+    decay = np.minimum(1, recent / np.maximum(earlier, 1e-300)) ** (1 / min(2, len(changes) - 2))  # for each order
     expected = np.maximum(changes[-1], changes[-2] * decay)
     return np.maximum(expected, changes[-3] * decay**2) * np.clip(decay / np.maximum(1 - decay, 0.1), 1, 2)
 

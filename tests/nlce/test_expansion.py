@@ -26,7 +26,8 @@ def test_the_star_lattice_converges_down_to_a_point(tmp_path):
     assert (warm["expansion"], warm["order"]) == ("trimer", 4)
     assert warm["energy"]["mean"] == pytest.approx(-0.22035, abs=1e-5)
     assert cool["energy"]["mean"] == pytest.approx(-0.2524, abs=1e-4)
-    assert (warm["reliable"], cool["reliable"], cold["reliable"]) == (True, True, False)
+    assert warm["reliable"]
+    assert ["energy" in point["unreliable_results"] for point in (cool, cold)] == [False, True]
 
 
 @pytest.mark.parametrize(("expansion", "order"), [("site", 7), ("dimer", 4), ("triangle", 6)])
