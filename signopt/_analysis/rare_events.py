@@ -15,9 +15,12 @@ from signopt._samplers.protocol import Problem, Setup
 
 Bound = Callable[[float], float]  # from the probability of an unseen excitation to the most that it adds
 ROUNDING = 1e-13
+POLARIZED = 0.6  # of the saturated moment
+FLIP_SPELLS = 8  # a magnet that has turned over stays so for this many of the usual spells
 
 
-def bounds_for(problem: Problem, setup: Setup) -> dict[ResultPath, Bound]:
+def bounds_for(problem: Problem, setup: Setup, moment: float) -> dict[ResultPath, Bound]:
+    """`moment` is the mean total S^z, or 0 if that is not measured."""
     spins, temperature, sizes = len(problem.model.spins), setup.temperature, setup.event_sizes()
     scale = 1 + setup.expected_operators  # of the numbers that cancel in H, over T
 
@@ -33,11 +36,17 @@ def bounds_for(problem: Problem, setup: Setup) -> dict[ResultPath, Bound]:
     def specific_heat(probability: float) -> float:
         return (probability * max(gap(probability) ** 2, sizes["s_h2"] / temperature**2) + ROUNDING * scale**2) / spins
 
+    def turned_over(probability: float, power: int) -> float:
+        """A polarized magnet may turn over, whole or in part. Only the field makes that rare."""
+        if not power or abs(moment) < POLARIZED * sum(problem.model.spins):
+            return 0
+        probability, cost = min(0.5, FLIP_SPELLS * probability), abs(problem.job.model.field) / temperature
+        return probability * min(2 * abs(moment), -math.log(probability) / cost if cost else math.inf) ** power
+
     def observable(result: Result) -> Bound:
-        zeros = np.zeros(len(result.quantities))
-        step = np.append(max(result.step, sizes.get(result.quantities[0].column, 0)), zeros[1:])
-        change = abs(result.formula(temperature, *step) - result.formula(temperature, *zeros))
-        return lambda probability: probability * change
+        zeros, step = np.zeros(len(result.quantities)), max(result.step, sizes.get(result.quantities[0].column, 0))
+        slope = abs(result.formula(temperature, 1, *zeros[1:]) - result.formula(temperature, *zeros))
+        return lambda probability: slope * max(probability * step, turned_over(probability, result.moment_power))
 
     bounds: dict[ResultPath, Bound] = {("energy",): energy, ("specific_heat",): specific_heat}
     return bounds | {result.path: observable(result) for result in problem.results if result.quantities}

@@ -35,7 +35,7 @@ from signopt._statistics.seeds import seed_sequence
 from signopt._tasks import Task
 
 # A study's files are named after its job. Keys that it does not use must not change the names of stored ones.
-LATER_KEYS = {"run": {"tempering"}}
+LATER_KEYS = {"basis": {"blocks"}, "run": {"tempering"}}
 
 
 class Profile(NamedTuple):

@@ -7,7 +7,7 @@ from pathlib import Path
 from signopt._basis.layout import CONTENT as BASIS
 from signopt._errors import InputError
 from signopt._frame.screen import Screen
-from signopt._job.clusterings import clusterings_for
+from signopt._job.clusterings import blocks_for, clusterings_for
 from signopt._job.hamiltonian import build_model
 from signopt._job.scan import Variant, folder_name, naming, variants_of
 from signopt._job.schema import Job
@@ -56,6 +56,8 @@ def _problem_of(job: Job, folder: Folder, screen: Screen) -> Problem:
     model = build_model(job.model)
     samplers_wanted(job.run.sampler)
     clusterings_for(model, job.basis.cluster)
+    if job.basis.blocks != "auto":
+        blocks_for(model, job.basis.blocks)
     return Problem(job, model, results_for(model, job.run), _given_file(job, folder, screen))
 
 

@@ -94,9 +94,9 @@ def check_model(keys: dict[str, Any], warn: Callable[[str], None]) -> tuple[Mode
 
 
 def renumbered(basis: BasisSection, first_spin: int) -> BasisSection:
-    if not first_spin or isinstance(basis.cluster, str):
-        return basis
-    return basis.model_copy(update={"cluster": [from_zero(sites, "basis.cluster") for sites in basis.cluster]})
+    listed = {key: groups for key in ("cluster", "blocks") if isinstance(groups := getattr(basis, key), list)}
+    update = {key: [from_zero(sites, f"basis.{key}") for sites in listed[key]] for key in listed if first_spin}
+    return basis.model_copy(update=update)
 
 
 def _with_inline_bonds(section: ModelSection, warn: Callable[[str], None]) -> tuple[ModelSection, int]:

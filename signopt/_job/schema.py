@@ -24,6 +24,7 @@ from signopt._job.values import (
 
 class BasisSection(Section):
     cluster: list[Annotated[list[Index], NOT_EMPTY]] | Name = "auto"
+    blocks: list[Annotated[list[Index], NOT_EMPTY]] | Name = "auto"
     kind: Annotated[Literal["computational", "eigen", "optimized", "random"], LOWERED] | None = None
     file: str | None = None
     search: Annotated[Literal["best", "paper"], LOWERED] = "best"

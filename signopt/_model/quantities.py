@@ -31,6 +31,7 @@ class Result:
     quantities: Sequence[Quantity]
     formula: Callable[..., Any]  # of the temperature and the quantities' means
     step: float = 0  # what one excited spin adds to its first quantity, roughly
+    moment_power: int = 0  # if its first quantity goes as a power of the total S^z
 
     @property
     def is_unsigned(self) -> bool:

@@ -19,6 +19,7 @@ from signopt._statistics.seeds import seed_sequence
 from signopt._tasks import Task, pulse
 
 FALSE_ALARM = 1e-3  # the chance that chains which mix well seem not to
+FREEZING = 1 / 6  # of the hottest temperature. Below it, a rare phase may outlast what a short chain can see.
 STEP = 1.2  # between neighbouring copies, in standard deviations of the logarithm of the weight
 MOST_COPIES = 200
 WANTED_TRIPS, MOST_ROUNDS_PER_SWEEP = 300, 8
@@ -36,8 +37,10 @@ def with_tempering(workshop: Workshop, setups: Sequence[Setup]) -> list[Setup]:
     else:
         cold = [setup for setup in setups if run.tempering and 2 * setup.temperature < melting and setup.at(melting)]
         hopeful = [setup for setup in cold if _is_affordable(setup, _guessed_ladder(setup, melting), run.sweeps)]
-        chances = run_on_each(workshop, chance_of_mixing, hopeful)
-        wanting = [setup for setup, chance in zip(hopeful, chances, strict=True) if chance[0] < FALSE_ALARM]
+        wanting = [setup for setup in hopeful if setup.may_freeze and setup.temperature < FREEZING * melting]
+        doubtful = [setup for setup in hopeful if setup not in wanting]
+        chances = run_on_each(workshop, chance_of_mixing, doubtful)
+        wanting += [setup for setup, chance in zip(doubtful, chances, strict=True) if chance[0] < FALSE_ALARM]
     tasks = {}
     for setup in wanting:
         name, hottest = f"ladder {setup.signature} {setup.temperature!r}", max(melting, 2 * setup.temperature)

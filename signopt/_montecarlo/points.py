@@ -7,15 +7,22 @@ from signopt._analysis.rare_events import bounds_for
 from signopt._estimate import Estimate
 from signopt._frame.results import empty_point
 from signopt._frame.session import Session
+from signopt._model.quantities import Quantity
 from signopt._montecarlo.turns import Progress
 from signopt._points import Point
 from signopt._samplers.protocol import Setup
 from signopt._samplers.tempering import Tempered
+from signopt._statistics.bins import Bins
+
+MOMENT = Quantity("M").column
 
 
 def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress]) -> Point:
     bins, wanted = [chain.bins for chain in chains], session.problem.results
-    bounds, unsigned = bounds_for(session.problem, setup), {result.path for result in wanted if result.is_unsigned}
+    bounds, unsigned = (
+        bounds_for(session.problem, setup, _mean_moment(bins)),
+        {result.path for result in wanted if result.is_unsigned},
+    )
     observables = {
         path: Observable(estimator, bounds[path], path in unsigned)
         for path, estimator in setup.estimators(session.problem).items()
@@ -36,3 +43,8 @@ def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress]) ->
     point.details = {"autocorrelation_time": analysis.autocorrelation_time, "round_trips": analysis.round_trips}
     point.details["tempering"] = list(setup.ladder.hotter) if isinstance(setup, Tempered) else []
     return point
+
+
+def _mean_moment(chains: Sequence[Bins]) -> float:
+    weight = sum(bins.total("s") for bins in chains)
+    return sum(bins.total(MOMENT) for bins in chains) / weight if weight and MOMENT in chains[0].columns else 0

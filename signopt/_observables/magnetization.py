@@ -13,6 +13,7 @@ def define(model: SpinModel, run: RunSection) -> list[Result]:
             ("magnetization",),
             [total_moment(model)],
             lambda temperature, moment: moment / len(model.spins),
-            2 * max(model.spins),
+            step=2 * max(model.spins),
+            moment_power=1,
         )
     ]

@@ -26,7 +26,8 @@ def define(model: SpinModel, run: RunSection) -> list[Result]:
                 ("structure_factor", name),
                 [quantity],
                 lambda _, mean: mean / len(model.spins),
-                (2 * max(model.spins)) ** 2,
+                step=(2 * max(model.spins)) ** 2,
+                moment_power=2,
             )
         )
     return results

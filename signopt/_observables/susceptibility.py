@@ -22,6 +22,7 @@ def define(model: SpinModel, run: RunSection) -> list[Result]:
             ("susceptibility",),
             quantities,
             lambda temperature, m2, m=0: (m2 - m**2) / (spins * temperature),
-            (2 * max(model.spins)) ** 2,
+            step=(2 * max(model.spins)) ** 2,
+            moment_power=2,
         )
     ]

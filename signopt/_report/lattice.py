@@ -61,7 +61,7 @@ def draw_lattice(axes: Axes, model: SpinModel, clusters: Clustering = ()) -> lis
         handles.append(Line2D([], [], color=colour, linewidth=2, label=literal(kind) if len(kinds) <= 6 else "bond"))
     if inner:
         axes.add_collection(LineCollection(inner, colors="0.82", linewidths=5 * width, capstyle="round", zorder=0))
-        handles.append(Line2D([], [], color="0.82", linewidth=8, label="inside a cluster"))
+        handles.append(Line2D([], [], color="0.82", linewidth=8, label="inside a cluster or block"))
     is_numbered = len(places) <= MOST_NUMBERED_SPINS
     axes.scatter(
         places[:, 0],

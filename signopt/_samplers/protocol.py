@@ -112,6 +112,11 @@ class Setup(ABC):
         return None
 
     @property
+    def may_freeze(self) -> bool:
+        """Whether its configurations fall into phases that no update joins when it is cold."""
+        return False
+
+    @property
     def least_thermalization(self) -> int:
         return 0
 

@@ -2,6 +2,7 @@
 
 from signopt._errors import InputError
 from signopt._job.text import suggest
+from signopt._samplers.blocks.sampler import BlockSampler
 from signopt._samplers.plain.sampler import PlainSampler
 from signopt._samplers.protocol import Problem, Sampler
 from signopt._samplers.traced.samplers import TracedEstimatorSampler, TracedSampler
@@ -11,6 +12,7 @@ SAMPLERS: list[Sampler] = [
     PlainSampler(),
     TracedSampler(),
     TracedEstimatorSampler(),
+    BlockSampler(),
 ]
 
 

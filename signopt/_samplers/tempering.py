@@ -1,7 +1,7 @@
 """Parallel tempering within one chain, which has hotter copies of itself and exchanges configurations with them.
 
 No message is needed, so results stay the same on any number of ranks. Even and odd pairs of neighbours take turns,
-which lets a configuration keep its direction along the ladder (Syed et al., J. R. Stat. Soc. B 84, 321 (2022)).
+which lets a configuration keep its direction along the ladder.
 """
 
 import json

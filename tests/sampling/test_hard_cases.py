@@ -1,6 +1,7 @@
 """Models on which chains get stuck, or never see what decides a result."""
 
 import json
+import math
 import tomllib
 
 import pytest
@@ -11,6 +12,7 @@ from tests.helpers import (
     ROOT,
     SEED,
     SMALL_LADDER,
+    assert_agrees,
     assert_sampled,
     diagonalize,
     sample,
@@ -91,3 +93,14 @@ def test_a_slice_of_the_hunt(number):
         assert max(map(abs, draw["pulls"].values()), default=0) < 4, draw
 
     with_more_sweeps_if_unlucky(check)
+
+
+def test_the_error_of_a_polarized_magnet_allows_for_its_turning_over(tmp_path):
+    """It is turned over once in 8,000 sweeps, so a short run does not see that."""
+    model = {"lattice": "chain", "size": [8], "couplings": {"J1": -1}, "anisotropy": 1.2, "field": 0.0636}
+    run = {"temperatures": [0.0562], "observables": ["susceptibility"]}
+    (truth,) = diagonalize(tmp_path / "exact", model, {"kind": "computational"}, **run)
+    (point,) = sample(tmp_path / "qmc", model, {"kind": "computational"}, sweeps=10_000, **run)
+    turned_over = 8**2 * math.exp(-8 * 0.0636 / 0.0562) / (8 * 0.0562)
+    assert point["susceptibility"]["error"] > turned_over
+    assert_agrees(point["susceptibility"], truth["susceptibility"]["mean"], 1.5)

@@ -22,7 +22,7 @@ from signopt._samplers.protocol import Setup, Start
 from signopt._samplers.sse.kernel import SseKernel
 from signopt._samplers.sse.measurements import Measurements
 from signopt._samplers.sse.probes import probe_matrices
-from signopt._samplers.sse.relabelings import relabeling_moves, relabeling_tables
+from signopt._samplers.sse.relabelings import has_conserved_spins, relabeling_moves, relabeling_tables
 from signopt._samplers.sse.starts import preferred_states
 from signopt._samplers.sse.tables import Tables, build_tables
 from signopt._samplers.sse.tile_tables import tile_tables
@@ -91,6 +91,10 @@ class Ensemble(Setup):
 
     def at(self, temperature: float) -> Self:
         return replace(self, temperature=temperature)
+
+    @property
+    def may_freeze(self) -> bool:
+        return has_conserved_spins(self.model)
 
     @property
     def weight_floor(self) -> float:

@@ -73,15 +73,25 @@ def _coupling_strength(bond: BondType) -> float:
     return float(np.abs(matrix).max())
 
 
-def _swaps_between_sectors(model: ClusterModel, kind: int) -> Iterator[Permutation]:
-    """A cluster's sectors are the groups of its states that kinks join, such as a rung's singlet and its triplet."""
+def has_conserved_spins(model: ClusterModel) -> bool:
+    """Whether some cluster has several sectors, and kinks within one."""
+    sectors = [_sectors(model, kind) for kind in range(len(model.kinds))]
+    return any(1 < len(set(sector_of)) < len(sector_of) for sector_of in sectors)
+
+
+def _sectors(model: ClusterModel, kind: int) -> np.ndarray:
+    """By state. A cluster's sectors are the groups of its states that kinks join, such as a rung's triplet."""
     size = len(model.eigenbases[kind])
     joined = np.zeros((size, size), bool)
     for bond in model.types:
         is_common = np.abs(bond.matrix.reshape(2 * bond.dimensions)) > RARE_KINK * np.abs(bond.matrix).max()
         for side in (side for side in (0, 1) if bond.kinds[side] == kind):
             joined |= is_common.any(axis=(1 - side, 3 - side))
-    sector_of = connected_components(joined, directed=False)[1]
+    return connected_components(joined, directed=False)[1]
+
+
+def _swaps_between_sectors(model: ClusterModel, kind: int) -> Iterator[Permutation]:
+    sector_of, size = _sectors(model, kind), len(model.eigenbases[kind])
     for first, second in itertools.combinations(range(size), 2):
         if sector_of[first] != sector_of[second]:
             yield tuple({first: second, second: first}.get(state, state) for state in range(size))

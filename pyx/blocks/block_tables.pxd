@@ -1,0 +1,41 @@
+# Read-only tables that describe blocks and the vertices between them. signopt._samplers.blocks.tables fills them.
+#
+# Every matrix is real, stored by rows, and written in its block's eigenbasis. In a complex model each number a + ib
+# becomes [[a, -b], [b, a]], so one kernel serves both, and a transpose is always the adjoint.
+from libc.stdint cimport int32_t, int64_t
+
+cdef struct BlockInfo:
+    int32_t first_sector, sector_count   # by rising S^z
+    int32_t first_level, level_count     # its different energies
+    int32_t first_operator, worm_operators   # those that a worm can carry come first
+    int32_t states, widest               # in all sectors, and in the largest
+
+cdef struct Sector:
+    int64_t frame             # where its eigenvectors start in `elements`, as columns
+    int32_t size, first_state
+
+cdef struct BlockOperator:    # of norm 1
+    int32_t charge            # it leads from sector s to s + charge
+    int32_t adjoint
+    int32_t first_matrix      # its matrix on sector s starts at elements[matrix_at[first_matrix + s]]
+    int32_t first_end, end_count   # the vertices that it is half of, in `ends`
+
+cdef struct BlockVertex:
+    double weight, sign
+    int32_t block[2]
+    int32_t op[2]
+
+cdef struct BlockTables:
+    int32_t block_count
+    bint is_complex
+    bint floors_by_norm       # see `weigh` in histories.pxd
+    double floor
+    const BlockInfo *blocks
+    const Sector *sectors
+    const double *levels      # above the block's ground state
+    const int32_t *level_of   # by state, counted within its block
+    const BlockOperator *operators
+    const int64_t *matrix_at
+    const double *elements
+    const BlockVertex *vertices
+    const int32_t *ends       # 2 vertex + side

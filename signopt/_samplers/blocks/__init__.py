@@ -1,0 +1,1 @@
+"""The block sampler. docs/block-sampler.md derives it."""

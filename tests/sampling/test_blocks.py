@@ -1,0 +1,187 @@
+"""The block sampler against exact diagonalization."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import signopt
+from signopt._errors import InputError
+from signopt._job.hamiltonian import build_model
+from signopt._job.model_schema import ModelSection
+from signopt._model.operators import embed
+from signopt._model.spectrum import hamiltonian_of
+from signopt._samplers.blocks.ports import port_terms
+from signopt._samplers.blocks.sampler import BlockSetup, Coupled
+from signopt._samplers.blocks.split import Split
+from signopt._samplers.blocks.vertices import vertices_of
+from signopt._samplers.chain import Chain
+from signopt._samplers.protocol import Start
+from signopt._samplers.tempering import Ladder, Tempered
+from signopt._statistics.seeds import seed_sequence
+from tests.helpers import (
+    SEED,
+    SMALL_LADDER,
+    STAR,
+    assert_sampled,
+    command,
+    diagonalize,
+    generator,
+    points_in,
+    random_graph,
+    sample,
+    values_in,
+    write_job,
+)
+
+X, Y, Z = signopt.spin_matrices(0.5)
+SPINS = ["magnetization", "susceptibility"]
+COMPUTATIONAL = {"kind": "computational"}
+
+
+def term(matrix, *sites):
+    return {"sites": list(sites), "real": matrix.real.tolist(), "imag": matrix.imag.tolist()}
+
+
+def twisted(model, axes):
+    """With a Dzyaloshinskii-Moriya term on two bonds."""
+    matrix = 0.5 * (np.kron(*axes) - np.kron(*axes[::-1]))
+    return model | {"terms": [term(matrix, 1, 2), term(matrix, 4, 3)]}
+
+
+# A model, its blocks, T, the observables, and the highest that its sign may be.
+CASES = {
+    "graph": (random_graph(1, 8) | {"field": 0.3}, [[0], [1, 4], [3, 6, 7], [2, 5]], 0.5, SPINS, 0.9),
+    "six spins": (random_graph(2, 8), [[0, 1, 3, 4, 6, 7], [2], [5]], 0.6, SPINS, 1),
+    "spin 1": (
+        {**SMALL_LADDER, "size": [3], "spin": [1, 0.5], "field": 0.5, "single_ion": 0.3, "anisotropy": 0.6},
+        "dimer", 0.9, [*SPINS, "structure_factor"], 0.9,
+    ),
+    "complex": (twisted(random_graph(3, 6), (X, Y)) | {"field": 0.4}, [[0, 1], [2, 3], [4, 5]], 0.4, SPINS, 0.9),
+    "no S^z": (twisted(random_graph(3, 6), (Y, Z)) | {"field": 0.4}, [[0, 1], [2, 3], [4, 5]], 0.5, SPINS[:1], 0.95),
+    "triangles": ({"lattice": "kagome", "size": [2, 2]}, "trimer", 0.8, [*SPINS, "structure_factor"], 0.9),
+    "winding": ({"lattice": "chain", "size": [5], "anisotropy": 0}, "site", 0.3, SPINS, 0.9),
+}  # fmt: skip
+
+
+def expected_from(folder, model, run):
+    (truth,) = diagonalize(folder / "exact", model, COMPUTATIONAL, **run)
+    values = {
+        name: value
+        for name, value in values_in(truth)
+        if name in ("energy", "specific_heat") or name.split()[0] in run["observables"]
+    }
+    return {
+        name: (value["mean"], {"energy": 0.01, "specific_heat": 0.06}.get(name, 0.015))
+        for name, value in values.items()
+    }
+
+
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.slow] * (case == "triangles")) for case in CASES]
+)
+def test_against_exact_diagonalization(tmp_path, case):
+    model, blocks, temperature, observables, highest_sign = CASES[case]
+    run = {"temperatures": [temperature], "observables": observables}
+    expected = expected_from(tmp_path, model, run)
+    point = assert_sampled(
+        tmp_path / "qmc",
+        model,
+        {"blocks": blocks},
+        expected,
+        sampler="blocks",
+        sweeps=4000 if case == "six spins" else 25_000,
+        tempering=False,
+        **run,
+    )
+    assert (point["sampler"], point["sign"]["mean"] <= highest_sign) == ("blocks", True)
+
+
+@pytest.mark.parametrize("option", [{"shift": 0.5}, {"tempering": True}], ids=str)
+def test_neither_the_shift_nor_tempering_changes_a_result(tmp_path, option):
+    run = {"temperatures": [0.7], "observables": SPINS}
+    expected = expected_from(tmp_path, SMALL_LADDER, run)
+    assert_sampled(
+        tmp_path / "qmc", SMALL_LADDER, {"blocks": "dimer"}, expected, sampler="blocks", sweeps=10_000, **run, **option
+    )
+
+
+def test_one_block_is_exact(tmp_path):
+    model, run = SMALL_LADDER | {"field": 0.3}, {"temperatures": [0.1], "observables": [*SPINS, "structure_factor"]}
+    (truth,) = diagonalize(tmp_path / "exact", model, COMPUTATIONAL, **run)
+    (point,) = sample(
+        tmp_path / "qmc", model, {"blocks": [list(range(8))]}, sampler="blocks", sweeps=200, thermalization=100, **run
+    )
+    assert point["reliable"], point["warnings"]
+    for name, value in values_in(point):
+        assert value["mean"] == pytest.approx(dict(values_in(truth))[name]["mean"], abs=1e-9), name
+
+
+@given(st.integers(0, 999))
+def test_blocks_and_vertices_add_up_to_the_hamiltonian(seed):
+    chance = generator(seed)
+    matrix, spins = chance.normal(size=(6, 6)) + 1j * chance.normal(size=(6, 6)), [0.5, 1, 0.5, 0.5, 1]
+    keys = random_graph(seed, 5) | {"spin": spins, "anisotropy": 0.7, "terms": [term(matrix + matrix.conj().T, 4, 2)]}
+    model = build_model(ModelSection(**keys))
+    split = Split.of(model, tuple(tuple(part.tolist()) for part in np.split(chance.permutation(5), [2, 3])))
+    constant, vertices = vertices_of(split, port_terms(split, chance.uniform(0.05, 2)), chance.uniform(0, 1))
+    total = constant * np.eye(72) + sum(
+        embed(own.hamiltonian, block, spins) for own, block in zip(split.interiors, split.blocks, strict=True)
+    )
+    for factor, halves, _ in vertices:
+        total = total - factor * np.matmul(*(embed(half.matrix, split.blocks[half.block], spins) for half in halves))
+    assert np.abs(total - hamiltonian_of(model).toarray()).max() < 1e-11
+
+
+def setup_of(keys, name, temperature):
+    model = build_model(ModelSection(**keys))
+    split = Split.of(model, model.clusterings[name])
+    return BlockSetup(Coupled(split, port_terms(split, temperature)), temperature)
+
+
+@pytest.mark.parametrize("is_tempered", [False, True])
+def test_snapshots_change_no_bit(is_tempered):
+    setup = setup_of(SMALL_LADDER, "dimer", 0.5)
+    setup = Tempered(setup, Ladder((0.7,), 0.5)) if is_tempered else setup
+    whole, pieced = (Chain(setup, seed_sequence(SEED), 100, Start.UP) for _ in range(2))
+    whole.run(100)
+    while pieced.bins.sweeps < 100:
+        pieced.run(100, lambda done: True)
+        snapshot, pieced = pieced.snapshot(), Chain(setup, seed_sequence(SEED + 1), 100, Start.UP)
+        pieced.restore(snapshot)
+    assert np.array_equal(whole.bins.sums, pieced.bins.sums)
+
+
+def test_traces_stay_in_range_when_it_is_very_cold():
+    chain = Chain(setup_of(STAR, "trimer", 0.01), seed_sequence(SEED), 30)
+    chain.run(10)
+    assert chain.bins.total("operators") > 10 * 300
+    assert 0.1 < chain.bins.total("s2") / 10 < 1 + 1e-6
+
+
+def test_results_are_identical_on_any_number_of_ranks(tmp_path):
+    job = write_job(tmp_path / "job.toml", basis={"blocks": "dimer"}, sampler="blocks", sweeps=2000, thermalization=100)
+    assert "blocks" in command("run", job, "--dry-run", cwd=tmp_path).stdout
+    assert command("run", job, "--out", tmp_path / "3", "--set", "run.sweeps=1000", ranks=3).returncode == 0
+    for ranks in (1, 3):
+        assert command("run", job, "--out", tmp_path / str(ranks), ranks=ranks).returncode == 0
+    assert points_in(tmp_path / "1") == points_in(tmp_path / "3")
+    assert command("report", tmp_path / "1").returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("blocks", "observables", "message"),
+    [
+        ([[0, 1], [1, 2]], [], "spin 1 is listed twice, in block 0 and in block 1"),
+        ([[0, 1]], [], "spin 2 is in no block"),
+        ([[9], list(range(9))], [], "block 1, .* has 512 states"),
+        ("hexagon", [], "has no 'hexagon'"),
+        ("auto", [], "needs its blocks"),
+        ("dimer", ["bond_correlations"], "does not measure bond_correlations"),
+    ],
+)
+def test_refusals_come_before_any_work(tmp_path, blocks, observables, message):
+    model, run = SMALL_LADDER | {"size": [5]}, {"temperatures": [1], "sampler": "blocks", "observables": observables}
+    with pytest.raises(InputError, match=message):
+        sample(tmp_path / "out", model, {"blocks": blocks}, **run)
+    assert not (tmp_path / "out").exists()
