@@ -22,7 +22,7 @@ from histories cimport (
     set_identity,
     trial_log_ratio,
 )
-from jets cimport Jet, diagonal_jet, jet_product, measure_block
+from jets cimport Jet, Slots, diagonal_jet, jet_product, measure_block
 from memory cimport address_of, resize
 from rng cimport Rng, random_count, random_uniform
 from sums cimport SUM_COUNT, Sums, add_sample
@@ -33,7 +33,7 @@ EVENT = np.dtype([("time", "f8"), ("op", "i4"), ("vertex", "i4")])
 
 cdef double CANDIDATE_RATE = 0.5   # over a vertex's weight: about the ratio of traces that inserting it brings
 cdef double STEPS_PER_VERTEX = 8   # of all worms in a sweep
-cdef double ALMOST_ZERO = 1e-60    # stands in for a sign of zero, which the sums multiply back in
+cdef double ALMOST_ZERO = 1e-60    # stands in for a trace of zero, so that it can be divided out again
 cdef int64_t PINNED_SWEEPS = 20
 cdef enum:
     INSERT = 0
@@ -63,7 +63,10 @@ cdef class BlockChain:
     cdef size_t offer_capacity
     cdef const double[:, ::1] diagonals       # by operator and state; their means and squares are measured
     cdef const int64_t[:, ::1] destinations   # by operator: its column, and whether it is squared
+    cdef const int64_t[::1] slots, first_slot
+    cdef const int64_t[:, ::1] products       # a column and two slots
     cdef double complex[::1] populations
+    cdef double complex[::1] slot_values      # each over its block's trace; one more stays 1
     cdef int column_count
 
     def __init__(self, tables, double temperature, double window, uint64_t most_steps):
@@ -88,6 +91,8 @@ cdef class BlockChain:
         self.bench.beta, self.energy_offset = 1 / temperature, tables.energy_offset
         self.insertion_sums = np.cumsum([0.0, *tables.vertices["weight"][:tables.insertable]])
         self.diagonals, self.destinations = tables.diagonals, tables.destinations
+        self.slots, self.first_slot, self.products = np.append(tables.slots, 0), tables.first_slot, tables.products
+        self.slot_values = np.ones(len(self.slots), complex)
         self.column_count = tables.column_count
         self.populations = np.zeros(len(tables.level_of), complex)
 
@@ -244,19 +249,41 @@ cdef class BlockChain:
                 sign *= vertex.sign if vertex.block[0] == block else 1
         return sign
 
-    cdef void add_energy(self, Sums *sums, double sign) noexcept nogil:
-        """H and H^2 are the first two derivatives of the weight by -beta. The k vertices bring beta^k."""
+    cdef Jet measured(self, int32_t block) noexcept nogil:
+        """Its jet by beta. This also fills its populations and slots."""
+        cdef int64_t index, first = self.first_slot[block]
+        cdef Slots slots = Slots(self.first_slot[block + 1] - first, &self.slots[first], &self.slot_values[first])
+        cdef double complex *populations = &self.populations[0] if self.diagonals.shape[0] else NULL
+        cdef Jet jet = measure_block(&self.bench, &self.histories[block], populations, slots)
+        if fabs(jet.value.real) + fabs(jet.value.imag) < ALMOST_ZERO:
+            jet.value = ALMOST_ZERO
+        for index in range(slots.count):
+            slots.values[index] /= jet.value
+        return jet
+
+    cdef void add_products(self, double *sums, double complex phase) noexcept nogil:
+        cdef int64_t row
+        for row in range(self.products.shape[0]):
+            sums[self.products[row, 0]] += (
+                phase * self.slot_values[self.products[row, 1]] * self.slot_values[self.products[row, 2]]
+            ).real
+
+    cdef double complex add_energy(self, Sums *sums, double sign) noexcept nogil:
+        """H and H^2 are the first two derivatives of the weight by -beta. The k vertices bring beta^k.
+
+        Returns the weight over the sampled one.
+        """
         cdef double count = self.vertex_count(), offset = self.energy_offset, temperature = 1 / self.bench.beta
-        cdef double complex *populations = &self.populations[0] if self.column_count else NULL
         cdef Jet jet = Jet(sign, sign * count, sign * count * (count - 1))
         cdef int32_t block
         for block in range(self.bench.tables.block_count):
-            jet = jet_product(jet, measure_block(&self.bench, &self.histories[block], populations))
+            jet = jet_product(jet, self.measured(block))
         cdef double s = jet.value.real if fabs(jet.value.real) > ALMOST_ZERO else ALMOST_ZERO
         cdef double energy = offset - temperature * jet.slope.real / s
         add_sample(sums, s, energy, offset * (2 * energy - offset) + temperature * temperature * jet.curvature.real / s)
         sums.s_imag += jet.value.imag
         sums.operators += count
+        return jet.value
 
     cdef void add_diagonals(self, double *sums, double sign) noexcept nogil:
         cdef const BlockInfo *info
@@ -280,7 +307,7 @@ cdef class BlockChain:
             for _ in range(sweeps):
                 self.sweep(0)
                 sign = self.vertex_sign()
-                self.add_energy(named, sign)
+                self.add_products(&sums[0] + SUM_COUNT, self.add_energy(named, sign))
                 self.add_diagonals(&sums[0] + SUM_COUNT, sign)
                 named.work += self.bench.work
 

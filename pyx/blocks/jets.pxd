@@ -1,7 +1,7 @@
 # Measurements. A jet is a function of some x with its first two derivatives at x = 0. The weight is a product over
 # blocks, so the product of the blocks' jets gives the derivatives of the weight, and no trace is ever divided out.
 from libc.math cimport exp, fabs, log
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 from block_tables cimport BlockInfo, BlockTables, Sector
 from histories cimport Bench, History, set_decays, time_after
@@ -9,6 +9,11 @@ from matrices cimport multiply
 
 cdef struct Jet:
     double complex value, slope, curvature
+
+cdef struct Slots:            # the operators O that are measured on one block
+    int64_t count
+    const int64_t *first_matrix
+    double complex *values    # Tr(O P) / f
 
 
 cdef inline Jet jet_product(Jet a, Jet b) noexcept nogil:
@@ -84,7 +89,9 @@ cdef inline double multiply_out(Bench *bench, const History *history, int sector
     return log_scale
 
 
-cdef inline Jet measure_block(Bench *bench, const History *history, double complex *populations) noexcept nogil:
+cdef inline Jet measure_block(
+    Bench *bench, const History *history, double complex *populations, Slots slots
+) noexcept nogil:
     """The jet of Tr P / f in x, where beta becomes (1 + x) beta.
 
     With `populations`, by state, it also gives the diagonal of P / f in the basis of S^z.
@@ -99,6 +106,8 @@ cdef inline Jet measure_block(Bench *bench, const History *history, double compl
         charge += tables.operators[history.events[index].op].charge
         lowest, highest = max(lowest, -charge), min(highest, history.info.sector_count - 1 - charge)
     traces[0] = traces[1] = traces[2] = 0
+    for index in range(slots.count):
+        slots.values[index] = 0
     for state in range(history.info.states if populations else 0):
         populations[sectors[0].first_state + state] = 0
     for sector in range(lowest, highest + 1):
@@ -109,9 +118,28 @@ cdef inline Jet measure_block(Bench *bench, const History *history, double compl
                 traces[index] += scale * unit_of_row(tables, state) * product[
                     (3 * state + index) * size + diagonal_of_row(tables, state)
                 ]
+        for index in range(slots.count):
+            slots.values[index] += scale * trace_with(
+                tables, tables.elements + tables.matrix_at[slots.first_matrix[index] + sector], product, size
+            )
         if populations:
             set_populations(bench, &sectors[sector], scale, populations + sectors[sector].first_state)
     return Jet(traces[0], traces[1], traces[2])
+
+
+cdef inline double complex trace_with(
+    const BlockTables *tables, const double *matrix, const double *product, int size
+) noexcept nogil:
+    """Tr(matrix P), where a row of `product` holds P and its two derivatives."""
+    cdef double complex trace = 0
+    cdef double total
+    cdef int row, inner
+    for row in range(size):
+        total = 0
+        for inner in range(size):
+            total += matrix[row * size + inner] * product[3 * inner * size + diagonal_of_row(tables, row)]
+        trace += unit_of_row(tables, row) * total
+    return trace
 
 
 cdef inline void set_populations(

@@ -60,6 +60,8 @@ CASES = {
     "complex": (twisted(random_graph(3, 6), (X, Y)) | {"field": 0.4}, [[0, 1], [2, 3], [4, 5]], 0.4, SPINS, 0.9),
     "no S^z": (twisted(random_graph(3, 6), (Y, Z)) | {"field": 0.4}, [[0, 1], [2, 3], [4, 5]], 0.5, SPINS[:1], 0.95),
     "triangles": ({"lattice": "kagome", "size": [2, 2]}, "trimer", 0.8, [*SPINS, "structure_factor"], 0.9),
+    "isotropic bonds": (SMALL_LADDER, "dimer", 0.6, ["bond_correlations"], 0.95),
+    "bonds in a field": (SMALL_LADDER | {"field": 0.8, "size": [3]}, "dimer", 0.8, ["bond_correlations"], 0.9),
     "winding": ({"lattice": "chain", "size": [5], "anisotropy": 0}, "site", 0.3, SPINS, 0.9),
 }  # fmt: skip
 
@@ -107,14 +109,18 @@ def test_neither_the_shift_nor_tempering_changes_a_result(tmp_path, option):
 
 
 def test_one_block_is_exact(tmp_path):
-    model, run = SMALL_LADDER | {"field": 0.3}, {"temperatures": [0.1], "observables": [*SPINS, "structure_factor"]}
+    model, run = (
+        SMALL_LADDER | {"field": 0.3},
+        {"temperatures": [0.1], "observables": [*SPINS, "structure_factor", "bond_correlations"]},
+    )
     (truth,) = diagonalize(tmp_path / "exact", model, COMPUTATIONAL, **run)
     (point,) = sample(
         tmp_path / "qmc", model, {"blocks": [list(range(8))]}, sampler="blocks", sweeps=200, thermalization=100, **run
     )
     assert point["reliable"], point["warnings"]
     for name, value in values_in(point):
-        assert value["mean"] == pytest.approx(dict(values_in(truth))[name]["mean"], abs=1e-9), name
+        exact = None if name.startswith("unsigned") else pytest.approx(dict(values_in(truth))[name]["mean"], abs=1e-9)
+        assert value["mean"] == exact, name
 
 
 @given(st.integers(0, 999))
@@ -170,18 +176,17 @@ def test_results_are_identical_on_any_number_of_ranks(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("blocks", "observables", "message"),
+    ("blocks", "message"),
     [
-        ([[0, 1], [1, 2]], [], "spin 1 is listed twice, in block 0 and in block 1"),
-        ([[0, 1]], [], "spin 2 is in no block"),
-        ([[9], list(range(9))], [], "block 1, .* has 512 states"),
-        ("hexagon", [], "has no 'hexagon'"),
-        ("auto", [], "needs its blocks"),
-        ("dimer", ["bond_correlations"], "does not measure bond_correlations"),
+        ([[0, 1], [1, 2]], "spin 1 is listed twice, in block 0 and in block 1"),
+        ([[0, 1]], "spin 2 is in no block"),
+        ([[9], list(range(9))], "block 1, .* has 512 states"),
+        ("hexagon", "has no 'hexagon'"),
+        ("auto", "needs its blocks"),
     ],
 )
-def test_refusals_come_before_any_work(tmp_path, blocks, observables, message):
-    model, run = SMALL_LADDER | {"size": [5]}, {"temperatures": [1], "sampler": "blocks", "observables": observables}
+def test_refusals_come_before_any_work(tmp_path, blocks, message):
+    model, run = SMALL_LADDER | {"size": [5]}, {"temperatures": [1], "sampler": "blocks"}
     with pytest.raises(InputError, match=message):
         sample(tmp_path / "out", model, {"blocks": blocks}, **run)
     assert not (tmp_path / "out").exists()

@@ -22,7 +22,6 @@ from signopt._samplers.protocol import Problem, Sampler, Setup, Size, Start, Wor
 from signopt._statistics.sums import COLUMNS
 from signopt._trees import Tree
 
-MEASURED = ("magnetization", "susceptibility", "structure_factor")
 WINDOW = 6  # the reach of a worm's step in imaginary time, over 1 / (the energy that one spin can change)
 LONGEST_WORM = 400  # steps, for each vertex and block; a longer one is undone
 PINS = {Start.UP: 1, Start.DOWN: -1}  # without vertices, each block is in its own thermal state
@@ -112,8 +111,6 @@ class BlockSampler(Sampler):
     def objection(self, problem: Problem) -> str | None:
         if problem.job.basis.blocks == "auto":
             return "basis.blocks: the block sampler needs its blocks, as a list of all spins or a name of the lattice's"
-        if others := [name for name in problem.job.run.observables if name not in MEASURED]:
-            return f"run.observables: the block sampler does not measure {others[0]}; use another run.sampler for that"
         return None
 
     def sizes(self, problem: Problem) -> list[Size]:
@@ -141,4 +138,5 @@ class BlockSampler(Sampler):
         blocks, terms, shift = json.loads(tree["description"])
         split = Split.of(workshop.problem.model, tuple(map(tuple, blocks)))
         ports = [PortTerm(axis, tuple(pair), left, right) for axis, pair, left, right in terms]
-        return BlockSetup(Coupled(split, ports, shift, quantities_of(workshop.problem.results)), temperature)
+        signed = [quantity for quantity in quantities_of(workshop.problem.results) if not quantity.is_unsigned]
+        return BlockSetup(Coupled(split, ports, shift, signed), temperature)

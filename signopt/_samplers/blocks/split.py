@@ -66,10 +66,10 @@ class Split:
     @classmethod
     def of(cls, model: SpinModel, blocks: Clustering) -> "Split":
         inner, between = by_clusters(model.terms, blocks)
-        bonds = {}
+        bonds: dict[tuple[int, ...], list[Bond]] = {}
         for pair, terms in sorted(between.items()):
             bonds[pair] = []
-            for sites, matrix in _summed_by_spins(model, terms, blocks[pair[0]]).items():
+            for sites, matrix in summed_by_spins(model, terms, blocks[pair[0]]).items():
                 coupling, *alone = _without_one_spin_parts(matrix, model.spins_of(sites))
                 for block, site, part in zip(pair, sites, alone, strict=True):
                     inner[block] += [Term((site,), part)] if part.any() else []
@@ -84,7 +84,7 @@ class Split:
         return list(itertools.chain(*self.bonds.values()))
 
 
-def _summed_by_spins(model: SpinModel, terms: list[Term], first_block: Cluster) -> dict[tuple[int, int], np.ndarray]:
+def summed_by_spins(model: SpinModel, terms: list[Term], first_block: Cluster) -> dict[tuple[int, int], np.ndarray]:
     parts = defaultdict(list)
     for term in terms:
         first, second = sorted(term.sites, key=lambda site: site not in first_block)

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from signopt._model.quantities import Quantity
+from signopt._samplers.blocks.observables import Product, waves_and_products
 from signopt._samplers.blocks.split import Interior, Split
 from signopt._samplers.blocks.vertices import Half, Vertex
 
@@ -32,6 +33,7 @@ SECTOR = np.dtype([("frame", "i8"), ("size", "i4"), ("first_state", "i4")])
 OPERATOR = np.dtype([(name, "i4") for name in ("charge", "adjoint", "first_matrix", "first_end", "end_count")])
 VERTEX = np.dtype([("weight", "f8"), ("sign", "f8"), ("block", "i4", 2), ("op", "i4", 2)])
 FLOOR = 0.02
+CORRELATING_FLOOR = 0.1  # where S^+ S^- between two blocks is measured in histories that only their floors hold up
 OPENING = 4  # about 1 / (the ratio of traces that opening a worm brings)
 
 
@@ -55,6 +57,9 @@ class BlockTables:
     column_count: int
     diagonals: np.ndarray
     destinations: np.ndarray
+    slots: np.ndarray  # operators that are measured: where the matrices of each start in `matrix_at`
+    first_slot: np.ndarray  # by block, and one more
+    products: np.ndarray  # a column and two slots; the slot after the last stands for 1
 
 
 class _Eigenbasis:
@@ -127,13 +132,16 @@ class _Operators:
         return self._numbers[keys[0]], norm
 
 
-def has_sectors(split: Split, vertices: Sequence[Vertex]) -> bool:
-    """A worm carries one unit of S^z. So where a vertex moves two, it could not reach every history within sectors."""
-    return split.model.conserves_spin_z() and all(abs(vertex.halves[0].charge) < 2 for vertex in vertices)
+def _has_sectors(split: Split, vertices: Sequence[Vertex], products: Sequence[Product]) -> bool:
+    """Within sectors, worms reach no history with a vertex that moves two units of S^z, and none in which an
+    observable moves S^z from one block to another."""
+    moves_two = any(abs(vertex.halves[0].charge) > 1 for vertex in vertices)
+    return split.model.conserves_spin_z() and not moves_two and not any(own.halves[0].charge for own in products)
 
 
 def block_tables(split: Split, constant: float, vertices: list[Vertex], quantities: Sequence[Quantity]) -> BlockTables:
-    with_sectors = has_sectors(split, vertices)
+    waves, products = waves_and_products(split, quantities)
+    with_sectors = _has_sectors(split, vertices, products)
     matrices = [*(own.hamiltonian for own in set(split.interiors)), *(h.matrix for v in vertices for h in v.halves)]
     is_complex = any(matrix.imag.any() for matrix in matrices)
     eigenbasis = cache(lambda interior: _Eigenbasis(interior, with_sectors, is_complex))
@@ -161,13 +169,13 @@ def block_tables(split: Split, constant: float, vertices: list[Vertex], quantiti
     blocks["states"] = np.add.reduceat(sizes, blocks["first_sector"])
     blocks["widest"] = np.maximum.reduceat(sizes, blocks["first_sector"])
 
-    rows = _diagonal_rows(quantities, len(split.model.spins))
-    diagonals = [_on_states(weights, split, bases).repeat(width) for *_, weights in rows]
+    diagonals = [_on_states(wave.weights, split, bases).repeat(width) for wave in waves]
+    slots, first_slot, product_rows = _product_rows(products, bases, elements, matrix_at)
     return BlockTables(
         is_complex=is_complex,
         # The sectors' traces bound only what is the same throughout a sector, as the total S^z is.
-        floors_by_norm=not with_sectors or any(np.ptp(weights) for *_, weights in rows),
-        floor=FLOOR,
+        floors_by_norm=not with_sectors or bool(products) or any(np.ptp(wave.weights) for wave in waves),
+        floor=FLOOR if with_sectors or not products else CORRELATING_FLOOR,
         opening=OPENING * (1 + with_sectors) / max(1, np.mean(blocks["worm_operators"] ** 2)),
         energy_offset=constant + sum(basis.ground for basis in bases),
         insertable=sum(map(is_insertable, vertices)),
@@ -176,13 +184,16 @@ def block_tables(split: Split, constant: float, vertices: list[Vertex], quantiti
         levels=np.concatenate([basis.levels for basis in bases]),
         level_of=np.concatenate([basis.level_of for basis in bases]).repeat(width).astype("i4"),
         operators=operator_rows,
-        matrix_at=matrix_at,
+        matrix_at=np.array(matrix_at, np.int64),
         elements=np.concatenate(elements.parts),
         vertices=vertex_rows,
         ends=ends,
         column_count=len(quantities),
-        diagonals=np.reshape(diagonals, (len(rows), sum(sizes))),
-        destinations=np.array([row[:2] for row in rows], np.int64).reshape(-1, 2),
+        diagonals=np.reshape(diagonals, (len(waves), sum(sizes))),
+        destinations=np.array([wave[:2] for wave in waves], np.int64).reshape(-1, 2),
+        slots=slots,
+        first_slot=first_slot,
+        products=product_rows,
     )
 
 
@@ -211,7 +222,7 @@ def _operator_rows(
     bases: list[_Eigenbasis],
     elements: _Elements,
     with_sectors: bool,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, list[int], np.ndarray]:
     """With `matrix_at` and `ends`."""
     ends_of = defaultdict(list)
     for end, operator in enumerate(vertex_rows["op"].ravel().tolist()):
@@ -223,16 +234,24 @@ def _operator_rows(
             rows.append((charge, first + adjoint, len(matrix_at), len(ends), len(its_ends)))
             matrix_at += map(elements.add, basis.matrices(half.matrix, charge))
             ends += its_ends
-    return np.array(rows, OPERATOR), np.array(matrix_at, np.int64), np.array(ends, "i4")
+    return np.array(rows, OPERATOR), matrix_at, np.array(ends, "i4")
 
 
-def _diagonal_rows(quantities: Sequence[Quantity], spins: int) -> list[tuple[int, bool, np.ndarray]]:
-    """A column, whether the sum of w_i S^z_i is squared, and the w_i. A quantity without squares is the total S^z."""
-    return [
-        (column, bool(quantity.squares), weights)
-        for column, quantity in enumerate(quantities)
-        for weights in quantity.squares or [np.ones(spins)]
+def _product_rows(
+    products: list[Product], bases: list[_Eigenbasis], elements: _Elements, matrix_at: list[int]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The slots, each block's first one, and the products. It adds the slots' matrices to `matrix_at`."""
+    halves = {(half.block, half.matrix.tobytes()): half for product in products for half in product.halves}
+    number_of, slots = {key: number for number, key in enumerate(sorted(halves))}, []
+    for key in number_of:
+        slots.append(len(matrix_at))
+        matrix_at += map(elements.add, bases[key[0]].matrices(halves[key].matrix, 0))
+    rows = [
+        [column, *(number_of[half.block, half.matrix.tobytes()] for half in factors), len(slots)][:3]
+        for column, factors in products
     ]
+    first_slot = np.searchsorted([block for block, _ in number_of], range(len(bases) + 1))
+    return np.array(slots, np.int64), first_slot, np.array(rows, np.int64).reshape(-1, 3)
 
 
 def _on_states(weights: np.ndarray, split: Split, bases: list[_Eigenbasis]) -> np.ndarray:

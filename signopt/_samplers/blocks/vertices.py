@@ -9,7 +9,7 @@ import numpy as np
 
 from signopt._model.operators import dimension_of, embed, spin_matrices
 from signopt._samplers.blocks.ports import PortTerm
-from signopt._samplers.blocks.split import Bond, Interior, Split
+from signopt._samplers.blocks.split import Interior, Split
 
 
 class Half(NamedTuple):
@@ -42,7 +42,8 @@ def vertices_of(split: Split, terms: Sequence[PortTerm], shift: float) -> tuple[
                 halves = Half(blocks[0], np.diag(a + sign * left), 0), Half(blocks[1], np.diag(b - sign * right), 0)
                 vertices.append(Vertex(0.5, halves, is_shifted=True))
     for blocks, bonds in split.bonds.items():
-        vertices += [vertex for bond in bonds if bond.rest.any() for vertex in _other_vertices(split, blocks, bond)]
+        for bond in bonds:
+            vertices += [Vertex(-1, halves) for halves in as_products(split, blocks, bond.sites, bond.rest)]
     return constant, vertices
 
 
@@ -52,16 +53,18 @@ def _raising(interior: Interior) -> np.ndarray:
     return np.array([embed(matrix, [slot], interior.spins) for slot, matrix in enumerate(alone)])
 
 
-def _other_vertices(split: Split, blocks: tuple[int, ...], bond: Bond) -> Iterator[Vertex]:
-    """One for each element |i><j| on the first spin, and each change of the second one's S^z."""
-    first, second = (dimension_of([spin]) for spin in split.model.spins_of(bond.sites))
-    by_spin = bond.rest.reshape(first, second, first, second)
+def as_products(
+    split: Split, blocks: tuple[int, ...], sites: tuple[int, int], coupling: np.ndarray
+) -> Iterator[tuple[Half, Half]]:
+    """A matrix on two spins: one product for each element |i><j| on the first, and each change of the second's S^z."""
+    first, second = (dimension_of([spin]) for spin in split.model.spins_of(sites))
+    by_spin = coupling.reshape(first, second, first, second)
 
     def half(side: int, matrix: np.ndarray, charge: int) -> Half:
-        slot = split.blocks[blocks[side]].index(bond.sites[side])
+        slot = split.blocks[blocks[side]].index(sites[side])
         return Half(blocks[side], embed(matrix, [slot], split.interiors[blocks[side]].spins), charge)
 
     for row, column, charge in itertools.product(range(first), range(first), range(1 - second, second)):
         if (elements := by_spin[row, :, column].diagonal(charge)).any():
             unit = np.outer(np.eye(first)[row], np.eye(first)[column])
-            yield Vertex(-1, (half(0, unit, column - row), half(1, np.diag(elements, charge), charge)))
+            yield half(0, unit, column - row), half(1, np.diag(elements, charge), charge)
