@@ -1,6 +1,6 @@
 """Measures signopt against its peers and against itself. Every figure is a ratio within this run.
 
-    python scripts/benchmark.py [--seconds 10] [peers] [size] [search] [traced] [parallel] [nlce]
+    python scripts/benchmark.py [--seconds 10] [peers] [size] [search] [traced] [parallel] [nlce] [blocks]
 
 Run it on an idle machine. It needs a C compiler for the yardstick, and measures ALPS if pyalps is installed.
 """
@@ -13,7 +13,7 @@ from pathlib import Path
 
 from signopt._cli.launch import THREAD_LIMITS
 
-SECTIONS = ["peers", "size", "search", "traced", "parallel", "nlce"]
+SECTIONS = ["peers", "size", "search", "traced", "parallel", "nlce", "blocks"]
 
 
 def main() -> None:

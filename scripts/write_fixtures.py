@@ -2,7 +2,7 @@
 
     python scripts/write_fixtures.py tests/data/format-N
 
-The folder must hold the job.toml. Run it only for a format that has not been released.
+The folder must hold job.toml and blocks.toml. Run it only for a format that has not been released.
 """
 
 import shutil
@@ -37,8 +37,8 @@ def has_measured(out: Path) -> bool:
 
 def main(folder: Path) -> None:
     job = folder / "job.toml"
-    if start("run", job, folder / "finished").wait():
-        raise RuntimeError("the job failed")
+    if start("run", job, folder / "finished").wait() or start("run", folder / "blocks.toml", folder / "blocks").wait():
+        raise RuntimeError("a job failed")
     stop_once(lambda out: (out / "search.h5").exists(), job, folder / "searching")
     stop_once(has_measured, job, folder / "sampling")
     with tempfile.TemporaryDirectory() as scratch:

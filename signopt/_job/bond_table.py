@@ -70,7 +70,7 @@ def _header_and_lines(path: Path) -> tuple[list[str] | None, list[_Line]]:
     for number, line in enumerate(read_text(path).splitlines(), start=1):
         text, *comment = COMMENT.split(line.replace("\N{MINUS SIGN}", "-"), maxsplit=1)
         fields = _fields(text)
-        if not lines and not _looks_like_a_bond(fields, header):
+        if not lines and not _looks_like_a_bond(text, fields, header):
             if is_header(heading := _headings(text if any(fields) else "".join(comment))):
                 header, is_comment = heading, not any(fields)
         elif any(fields):
@@ -104,11 +104,14 @@ def _headings(text: str) -> list[str]:
     return _fields(text) if has_separator else HEADING_WORD.findall(text)
 
 
-def _looks_like_a_bond(fields: list[str], header: list[str] | None) -> bool:
+def _looks_like_a_bond(text: str, fields: list[str], header: list[str] | None) -> bool:
     """Also a bond with a slip in it, which must not pass for a title."""
     words = [word for field in fields for word in field.split()]
     numbers = sum(bool(NUMBER.fullmatch(word)) for word in words)
-    is_under_header = header is not None and sum(bool(NUMBER.fullmatch(field)) for field in fields) >= 2
+    cells = re.split(r"[,;|\t]", text)  # whichever of these separates them
+    is_under_header = (
+        header is not None and sum(bool(NUMBER.fullmatch(cell.strip(' "'))) for cell in {*cells, *fields}) >= 2
+    )
     starts_like_one = numbers >= 2 and (all(map(NUMBER.fullmatch, words[:2])) or words[0].lower() in TYPE_NAMES)
     return is_under_header or starts_like_one or (numbers >= 2 and 2 * numbers > len(words))
 

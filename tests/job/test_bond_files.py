@@ -74,6 +74,7 @@ def test_xdiag(tmp_path):
         ("a.txt", "0 1 {'weight': 1, 'Delta': 0.5}\n", "the column 'Delta' could change"),
         ("a.txt", "0 1 1 0.5\n", "more need a header"),
         ("a.csv", (CASES / "pandas-header.csv").read_text(), "could be a header, or a bond"),
+        ("a.csv", "i,j,J,note\n0,1,1,a;b\n1,2,1,c\n", "line 2: expected the 4 columns"),
         ("a.txt", "just words", "has no row"),
         ("a.txt", "0 1 J1", "model.couplings.J1 is missing"),
         ("a.toml", 'Interactions = [[1, "ScalarChirality", 0, 1, 2]]', "'ScalarChirality' is not supported"),

@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 from signopt._parallel.stopping import slurm_end_time
+from signopt._storage.documents import read_document
 from tests.helpers import MPIRUN, command, points_in, start, wait_for, write_job
 
 
@@ -42,6 +43,12 @@ def ranks_of(launcher):
 
 def sweeps_in(arguments):
     return points_in(arguments[2])[0]["sweeps"]
+
+
+def progress_in(arguments):
+    """On a busy machine, a short launch may not get beyond thermalization."""
+    chains = [read_document(path, "chain") for path in arguments[2].glob("points/*/chain????.h5")]
+    return sum(chain["thermalized"] + chain["bins"][:, 0].sum() for chain in chains)
 
 
 def assert_stopped(process, reason):
@@ -82,7 +89,7 @@ def test_every_launch_gets_further_however_short_its_walltime(endless):
     for _ in range(2):
         result = command("run", *endless, "--set", "run.walltime=2s", ranks=2)
         assert (result.returncode, "Stopped by walltime" in result.stderr) == (75, True)
-        sweeps.append(sweeps_in(endless))
+        sweeps.append(progress_in(endless))
     assert sweeps[1] > sweeps[0]
 
 

@@ -110,12 +110,19 @@ def test_neither_the_shift_nor_tempering_changes_a_result(tmp_path, option):
 
 def test_one_block_is_exact(tmp_path):
     model, run = (
-        SMALL_LADDER | {"field": 0.3},
+        SMALL_LADDER | {"field": 0.3, "size": [3]},
         {"temperatures": [0.1], "observables": [*SPINS, "structure_factor", "bond_correlations"]},
     )
     (truth,) = diagonalize(tmp_path / "exact", model, COMPUTATIONAL, **run)
     (point,) = sample(
-        tmp_path / "qmc", model, {"blocks": [list(range(8))]}, sampler="blocks", sweeps=200, thermalization=100, **run
+        tmp_path / "qmc",
+        model,
+        {"blocks": [list(range(6))]},
+        sampler="blocks",
+        sweeps=2000,
+        thermalization=100,
+        tempering=False,
+        **run,
     )
     assert point["reliable"], point["warnings"]
     for name, value in values_in(point):

@@ -66,3 +66,13 @@ def test_chains_without_a_digest_are_refused_in_a_folder_that_is_newer_than_they
     shutil.copytree(old / "finished/points", tmp_path / "points")
     result = command("run", old / "job.toml", *arguments, basis)
     assert (result.returncode, "plan.h5 is older than the job in its folder" in result.stderr) == (2, True)
+
+
+def test_tempered_chains_of_blocks_go_on(tmp_path):
+    fixtures = ROOT / "tests/data/format-2"
+    shutil.copytree(fixtures / "blocks", tmp_path / "out")
+    result = command("run", fixtures / "blocks.toml", "--out", tmp_path / "out", "--set", "run.sweeps=3000")
+    assert (result.returncode, result.stderr) == (0, "")
+    (point,) = points_in(tmp_path / "out")
+    assert point["round_trips"] > signopt.load(fixtures / "blocks").points[0]["round_trips"]
+    assert_agrees(point["energy"], exact_points(fixtures)[1]["energy"]["mean"], 0.01)
