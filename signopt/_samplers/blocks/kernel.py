@@ -5,29 +5,14 @@ import numpy as np
 from signopt._errors import InputError
 from signopt._kernels.blocks import EVENT, BlockChain
 from signopt._samplers.blocks.tables import BlockTables
-from signopt._samplers.protocol import TemperableKernel
+from signopt._samplers.compiled import CompiledKernel
 from signopt._trees import Tree
 
 
-class BlockKernel(TemperableKernel):
+class BlockKernel(CompiledKernel):
     def __init__(self, compiled: BlockChain, tables: BlockTables, seed: np.random.SeedSequence) -> None:
         self.compiled, self._tables = compiled, tables
         compiled.restore(np.random.SFC64(seed).state["state"]["state"], np.zeros(4))
-
-    def thermalize(self, done: int, sweeps: int, total: int) -> None:
-        self.compiled.thermalize(done, sweeps, total)
-
-    def measure(self, sweeps: int, sums: np.ndarray) -> None:
-        self.compiled.measure(sweeps, sums)
-
-    def advance(self, sweeps: int) -> None:
-        self.compiled.advance(sweeps)
-
-    def log_weight_at(self, temperature: float) -> float:
-        return self.compiled.log_weight_at(temperature)
-
-    def exchange(self, other: "BlockKernel") -> None:
-        self.compiled.exchange(other.compiled)
 
     def snapshot(self) -> Tree:
         """Each vertex is kept once, with its time."""

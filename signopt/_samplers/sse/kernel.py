@@ -4,12 +4,12 @@ import numpy as np
 
 from signopt._errors import InputError
 from signopt._kernels.plain import PlainChain
-from signopt._samplers.protocol import TemperableKernel
+from signopt._samplers.compiled import CompiledKernel
 from signopt._samplers.sse.tables import Tables
 from signopt._trees import Tree
 
 
-class SseKernel(TemperableKernel):
+class SseKernel(CompiledKernel):
     """It starts with no operators but the probes, and each cluster in a random one of its `preferred` states."""
 
     def __init__(
@@ -23,21 +23,6 @@ class SseKernel(TemperableKernel):
         probes = np.arange(len(tables.bonds) - tables.probe_count, len(tables.bonds))
         legs = np.outer(states[: len(probes)], [1, 0, 1, 0])
         compiled.restore(generator.state["state"]["state"], np.zeros(4), states, self._operators(states, probes, legs))
-
-    def thermalize(self, done: int, sweeps: int, total: int) -> None:
-        self.compiled.thermalize(done, sweeps, total)
-
-    def measure(self, sweeps: int, sums: np.ndarray) -> None:
-        self.compiled.measure(sweeps, sums)
-
-    def advance(self, sweeps: int) -> None:
-        self.compiled.advance(sweeps)
-
-    def log_weight_at(self, temperature: float) -> float:
-        return self.compiled.log_weight_at(temperature)
-
-    def exchange(self, other: "SseKernel") -> None:
-        self.compiled.exchange(other.compiled)
 
     def snapshot(self) -> Tree:
         """Operators are kept as bonds and legs, which mean the same whatever the tables' layout."""
