@@ -12,7 +12,7 @@ TRIAL = json.loads(Path(__file__).with_name("blocks.json").read_text())
 
 
 def measure(folder: Path, seconds: float) -> None:
-    rows = []
+    rows: list[list[str]] = []
     for name, system in TRIAL.items():
         for trial in system["points"]:
             run = (

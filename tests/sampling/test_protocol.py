@@ -51,7 +51,7 @@ class IsingSetup(Setup):
     temperature: float
     sampler, signature, expected_operators, is_sign_free = "ising", "heat bath", 1, True
 
-    def new_kernel(self, seed):
+    def new_kernel(self, seed, start):
         return SpinFlips(self, seed)
 
     def to_tree(self):
