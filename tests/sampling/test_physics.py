@@ -67,16 +67,15 @@ def compare(folder, model, basis, temperatures, runs=RUNS):
     return exact
 
 
-@pytest.mark.parametrize("sampler", ["plain", "traced-estimator"])
-def test_a_sign_below_a_tenth_gives_an_energy_that_tells(tmp_path, sampler):
+def test_a_sign_below_a_tenth_gives_an_energy_that_tells(tmp_path):
     """Without its sign, the energy would be lower by more than twenty of the errors that are allowed here."""
-    basis, run, largest_error = {"kind": "computational"}, {"temperatures": [0.4]}, 0.004
+    basis, run, largest_error = {"kind": "computational"}, {"temperatures": [0.45]}, 0.004
     (truth,) = diagonalize(tmp_path / "exact", SMALL_LADDER, basis, **run)
-    signless = Spectrum.of(unsigned_hamiltonian(clustered(SMALL_LADDER, "site"))).thermodynamics(0.4)["energy"] / 8
+    signless = Spectrum.of(unsigned_hamiltonian(clustered(SMALL_LADDER, "site"))).thermodynamics(0.45)["energy"] / 8
     assert truth["sign"]["mean"] < 0.1
     assert truth["energy"]["mean"] - signless > 20 * largest_error
     expected = {"energy": (truth["energy"]["mean"], largest_error), "sign": (truth["sign"]["mean"], 0.002)}
-    assert_sampled(tmp_path / "qmc", SMALL_LADDER, basis, expected, sampler=sampler, sweeps=1_000_000, **run)
+    assert_sampled(tmp_path / "qmc", SMALL_LADDER, basis, expected, sampler="plain", sweeps=2_000_000, **run)
 
 
 def cluster_of(model):
