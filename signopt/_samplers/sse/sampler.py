@@ -60,7 +60,9 @@ class SseSampler(Sampler):
         model = basis.apply(workshop.problem.model)
         method = self.ensemble.usual_method(model, shift, basis.traced_set)
         usual = [self.ensemble(model, method, temperature, basis, role) for temperature in temperatures]
-        may_be_slow = basis.kind == "optimized" and method.shift and not shift
+        # Where chains freeze, short runs cannot judge a shift, and a larger one only lengthens the ladder.
+        is_frozen = usual[0].may_freeze and usual[0].is_sign_free
+        may_be_slow = basis.kind == "optimized" and method.shift and not shift and not is_frozen
         return _with_better_shifts(workshop, usual) if may_be_slow else list(usual)
 
     def observing(self, workshop: Workshop, setups: Sequence[Setup]) -> list[Setup]:
