@@ -11,6 +11,7 @@ NUMPY = Path(np.get_include()).parent
 FOLDERS = sorted(folder.as_posix() for folder in Path("pyx").iterdir() if folder.is_dir())
 # No -march: vector code is chosen at run time. No fused multiply-add: every choice rounds alike.
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-Wno-unused-function"]
+OWN_FLAGS = {"blocks": ["-ffp-contract=fast"]}  # whose tables come from LAPACK, and so differ by processor anyway
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,
@@ -33,7 +34,7 @@ kernels = [
         library_dirs=[str(NUMPY.parent / "random" / "lib"), str(NUMPY / "lib")],
         libraries=["npyrandom", "npymath", "m"],
         define_macros=[("CYTHON_CCOMPLEX", "0")],  # C's own complex product checks for infinities
-        extra_compile_args=FLAGS,
+        extra_compile_args=FLAGS + OWN_FLAGS.get(source.stem, []),
     )
     for source in sorted(Path("pyx").glob("*/*.pyx"))
 ]

@@ -6,17 +6,20 @@ from libc.stdint cimport int32_t, int64_t
 
 cdef struct BlockInfo:
     int32_t first_sector, sector_count   # by rising S^z
-    int32_t first_level, level_count     # its different energies
-    int32_t first_operator, worm_operators   # those that a worm can carry come first
-    int32_t states, widest               # in all sectors, and in the largest
+    int32_t first_level, level_count     # its different energies, which are padded to a multiple of four
+    int32_t first_operator, operator_count
+    int32_t worm_operators               # so many, the first, can be carried by a worm
+    int32_t states, product_length
 
 cdef struct Sector:
     int64_t frame             # where its eigenvectors start in `elements`, as columns
     int32_t size, first_state
+    int32_t pitch, place      # in a product: the row length of the matrix that starts from it, and where that is
 
 cdef struct BlockOperator:    # of norm 1
     int32_t charge            # it leads from sector s to s + charge
     int32_t adjoint
+    int32_t peers             # the operators of its charge that a worm can carry in this block; 0 if it is none of them
     int32_t first_matrix      # its matrix on sector s starts at elements[matrix_at[first_matrix + s]]
     int32_t first_end, end_count   # the vertices that it is half of, in `ends`
 
@@ -27,8 +30,9 @@ cdef struct BlockVertex:
 
 cdef struct BlockTables:
     int32_t block_count
+    int32_t insertable        # so many vertices, the first, can be inserted alone
     bint is_complex
-    bint floors_by_norm       # see `weigh` in histories.pxd
+    bint floors_by_norm       # see `weigh` in block_products.pxd
     double floor
     const BlockInfo *blocks
     const Sector *sectors

@@ -1,66 +1,76 @@
 """The block sampler: blocks are summed exactly, and the vertices between them sampled in continuous time."""
 from libc.math cimport fabs, log
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
-from libc.stdlib cimport calloc, free, qsort
+from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
+from arithmetic cimport Arithmetic, choose_arithmetic, has_fused_arithmetic
+from balances cimport insertion_balance, isotropy_balance
+from block_densities cimport Density, mean_in, set_density, set_populations
+from block_products cimport Bench, set_identity
 from block_tables cimport BlockInfo, BlockOperator, BlockTables, BlockVertex, Sector
-from block_worms cimport BlockWorm, is_lucky, run_block_worm
+from block_worms cimport BlockWorm, run_block_worm
 from histories cimport (
-    Bench,
+    EARLY,
+    LATE,
     Event,
     History,
-    accept_trial,
     begin_trial,
     destroy_history,
     forget_products,
     insert_event,
-    product_length,
+    log_weight_of,
     remove_event,
     reserve_events,
     reweigh,
-    set_identity,
-    trial_log_ratio,
+    trial_ratio,
 )
-from jets cimport Jet, Slots, diagonal_jet, jet_product, measure_block
-from memory cimport address_of, resize
-from rng cimport Rng, random_count, random_uniform
+from jets cimport Jet, diagonal_jet, jet_by_beta, jet_product
+from memory cimport address_of, aligned_doubles
+from rng cimport Rng, random_uniform
+from single_vertices cimport Offers, destroy_offers, update_single_vertices
 from sums cimport SUM_COUNT, Sums, add_sample
 
 import numpy as np
 
 EVENT = np.dtype([("time", "f8"), ("op", "i4"), ("vertex", "i4")])
 
-cdef double CANDIDATE_RATE = 0.5   # over a vertex's weight: about the ratio of traces that inserting it brings
-cdef double STEPS_PER_VERTEX = 8   # of all worms in a sweep
 cdef double ALMOST_ZERO = 1e-60    # stands in for a trace of zero, so that it can be divided out again
 cdef int64_t PINNED_SWEEPS = 20
-cdef enum:
-    INSERT = 0
-    REMOVE = 1
 
 cdef struct Tuning:                # sums over the thermalization, in which old sweeps fade
     double sweeps, vertices, worms, steps
 
+cdef struct Sample:
+    double complex phase           # the weight over the sampled one
+    double s                       # its real part
+    double energy, square          # estimates of H and H^2
+    double zeros[2]                # quantities whose mean is zero, in units of energy
 
-cdef int by_time(const void *first, const void *second) noexcept nogil:
-    return ((<Event *>first).time > (<Event *>second).time) - ((<Event *>first).time < (<Event *>second).time)
+
+cdef inline double complex divisible(double complex phase) noexcept nogil:
+    return phase if fabs(phase.real) + fabs(phase.imag) > ALMOST_ZERO else <double complex>ALMOST_ZERO
 
 
 cdef class BlockChain:
     """One Markov chain. It starts with no vertices; `restore` gives it its random generator."""
 
     cdef public int start_pin                 # 1 or -1 if thermalization begins with all spins up or down
+    cdef public double[::1] controls          # so much of each zero is added to the energy
+    cdef public double[:, ::1] moments        # of 1, s, s e and s times each zero, in the late thermalization
     cdef object arrays
     cdef Bench bench
     cdef History *histories
     cdef BlockWorm worm
+    cdef Offers offers
     cdef Rng rng
     cdef Tuning tuning
-    cdef double energy_offset
-    cdef const double[::1] insertion_sums     # of the weights of the first vertices, which can be inserted alone
-    cdef Event *offers                        # each has INSERT or REMOVE as its `op`
-    cdef size_t offer_capacity
+    cdef Density density
+    cdef double complex[::1] insertion_ratios   # by operator
+    cdef int balance_times
+    cdef double steps_per_vertex
+    cdef double energy_offset, shift_constant
+    cdef bint is_isotropic
     cdef const double[:, ::1] diagonals       # by operator and state; their means and squares are measured
     cdef const int64_t[:, ::1] destinations   # by operator: its column, and whether it is squared
     cdef const int64_t[::1] slots, first_slot
@@ -69,12 +79,12 @@ cdef class BlockChain:
     cdef double complex[::1] slot_values      # each over its block's trace; one more stays 1
     cdef int column_count
 
-    def __init__(self, tables, double temperature, double window, uint64_t most_steps):
+    def __init__(self, tables, double temperature, pace):
         cdef int32_t block, count = len(tables.blocks)
-        cdef size_t longest = 0
         self.arrays = tables, np.zeros(count, np.uint8), np.zeros(count, np.int32)
         self.bench.tables = BlockTables(
             block_count=count,
+            insertable=tables.insertable,
             is_complex=tables.is_complex,
             floors_by_norm=tables.floors_by_norm,
             floor=tables.floor,
@@ -89,7 +99,9 @@ cdef class BlockChain:
             ends=<const int32_t *>address_of(tables.ends, sizeof(int32_t)),
         )
         self.bench.beta, self.energy_offset = 1 / temperature, tables.energy_offset
-        self.insertion_sums = np.cumsum([0.0, *tables.vertices["weight"][:tables.insertable]])
+        self.bench.arithmetic = choose_arithmetic(True)
+        self.shift_constant, self.is_isotropic = tables.shift_constant, tables.is_isotropic
+        self.controls, self.moments = np.zeros(2), np.zeros((5, 5))
         self.diagonals, self.destinations = tables.diagonals, tables.destinations
         self.slots, self.first_slot, self.products = np.append(tables.slots, 0), tables.first_slot, tables.products
         self.slot_values = np.ones(len(self.slots), complex)
@@ -101,17 +113,20 @@ cdef class BlockChain:
             raise MemoryError
         for block in range(count):
             self.histories[block].info = &self.bench.tables.blocks[block]
-            reserve_events(&self.histories[block], 2)
-            set_identity(&self.bench.tables, self.histories[block].info, self.histories[block].products[0])
-            set_identity(&self.bench.tables, self.histories[block].info, self.histories[block].products[1])
-            longest = max(longest, product_length(self.histories[block].info))
-        resize(<void **>&self.bench.decays, longest * sizeof(double))
+            reserve_events(&self.histories[block], 0)
+            set_identity(&self.bench.tables, self.histories[block].info, self.histories[block].products[<int>EARLY])
+            set_identity(&self.bench.tables, self.histories[block].info, self.histories[block].products[<int>LATE])
+        self.bench.decays = aligned_doubles(tables.blocks["level_count"].max())
         for block in range(3):
-            resize(<void **>&self.bench.rooms[block], 3 * longest * sizeof(double))
+            self.bench.rooms[block] = aligned_doubles(tables.blocks["product_length"].max())
+        self.density.transposed = aligned_doubles(tables.blocks["product_length"].max())
+        self.insertion_ratios = np.zeros(len(tables.operators) + 1, complex)
 
+        self.offers.rate, self.balance_times = pace.candidate_rate, pace.balance_times
         self.worm.bench, self.worm.histories, self.worm.rng = &self.bench, self.histories, &self.rng
-        self.worm.window, self.worm.most_steps = min(0.5, window * temperature), most_steps
-        self.worm.opening = tables.opening
+        self.worm.window, self.worm.most_steps = min(0.5, pace.window * temperature), pace.most_steps
+        self.worm.opening = pace.opening / max(1, tables.blocks["worm_operators"].mean())
+        self.worm.loyalty, self.steps_per_vertex = pace.loyalty, pace.steps_per_vertex
         self.worm.is_saved = <uint8_t *>address_of(self.arrays[1], sizeof(uint8_t))
         self.worm.saved_blocks = <int32_t *>address_of(self.arrays[2], sizeof(int32_t))
 
@@ -121,9 +136,10 @@ cdef class BlockChain:
             destroy_history(&self.histories[index])
         for index in range(3):
             free(self.bench.rooms[index])
+        free(self.density.transposed)
         free(self.bench.decays)
         free(self.histories)
-        free(self.offers)
+        destroy_offers(&self.offers)
 
     cdef int64_t vertex_count(self) noexcept nogil:
         cdef int64_t halves = 0
@@ -132,74 +148,15 @@ cdef class BlockChain:
             halves += self.histories[block].size
         return halves // 2
 
-    cdef int32_t draw_vertex(self) noexcept nogil:
-        cdef int32_t low = 0, high = self.insertion_sums.shape[0] - 1, middle
-        cdef double point = random_uniform(&self.rng) * self.insertion_sums[high]
-        while high - low > 1:
-            middle = (low + high) // 2
-            if self.insertion_sums[middle] <= point:
-                low = middle
-            else:
-                high = middle
-        return low
-
-    cdef int64_t collect_offers(self) except -1 nogil:
-        """A Poisson number of candidates, and every vertex that could be removed, in the order of their times."""
-        cdef int32_t block, insertable = self.insertion_sums.shape[0] - 1
-        cdef int64_t index
-        cdef int64_t count = random_count(&self.rng, CANDIDATE_RATE * self.bench.beta * self.insertion_sums[insertable])
-        cdef size_t most = count + self.vertex_count() + 1
-        cdef Event event
-        if most > self.offer_capacity:
-            self.offer_capacity = 2 * most
-            resize(<void **>&self.offers, self.offer_capacity * sizeof(Event))
-        for index in range(count):
-            event.time = random_uniform(&self.rng)
-            self.offers[index] = Event(event.time, INSERT, self.draw_vertex())
-        for block in range(self.bench.tables.block_count):
-            for index in range(self.histories[block].size):
-                event = self.histories[block].events[index]
-                if event.vertex < insertable and self.bench.tables.vertices[event.vertex].block[0] == block:
-                    self.offers[count] = Event(event.time, REMOVE, event.vertex)
-                    count += 1
-        qsort(self.offers, count, sizeof(Event), by_time)
-        return count
-
-    cdef int update_vertices(self) except -1 nogil:
-        """Going through time in order, each offer finds the products before and after it ready."""
-        cdef int64_t index
-        cdef const BlockVertex *vertex
-        cdef History *history
-        cdef Event offer
-        cdef double log_ratio
-        cdef int side
-        for index in range(self.collect_offers()):
-            offer = self.offers[index]
-            vertex = &self.bench.tables.vertices[offer.vertex]
-            log_ratio = log(CANDIDATE_RATE) if offer.op == REMOVE else -log(CANDIDATE_RATE)
-            for side in range(2):
-                history = &self.histories[vertex.block[side]]
-                begin_trial(history)
-                if offer.op == REMOVE:
-                    remove_event(history, offer.time)
-                else:
-                    insert_event(history, Event(offer.time, vertex.op[side], offer.vertex))
-                log_ratio += trial_log_ratio(&self.bench, history)
-            if is_lucky(&self.rng, log_ratio):
-                for side in range(2):
-                    accept_trial(&self.histories[vertex.block[side]])
-        return 0
-
     cdef int run_worms(self, double fading) except -1 nogil:
-        """With `fading` above 0, tune their number."""
+        """They start at falling times, so that each finds many products ready. With `fading`, tune their number."""
         cdef Tuning old = self.tuning
-        cdef int64_t _, steps = 0, worms = 1
+        cdef int64_t index, steps = 0, worms = 1
+        cdef double size = self.bench.tables.block_count + (old.vertices / old.sweeps if old.steps else 0)
         if old.steps:
-            worms += <int64_t>(
-                STEPS_PER_VERTEX * (old.vertices / old.sweeps + self.bench.tables.block_count) * old.worms / old.steps
-            )
-        for _ in range(worms):
-            steps += run_block_worm(&self.worm)
+            worms += <int64_t>(self.steps_per_vertex * size * old.worms / old.steps)
+        for index in range(worms - 1, -1, -1):
+            steps += run_block_worm(&self.worm, min((index + random_uniform(&self.rng)) / worms, 1 - 1e-16))
         if fading > 0:
             self.tuning = Tuning(
                 (1 - fading) * old.sweeps + 1,
@@ -215,23 +172,36 @@ cdef class BlockChain:
         cdef int32_t block
         for block in range(self.bench.tables.block_count):
             reweigh(&self.bench, &self.histories[block])
-            total += self.histories[block].log_weight
+            total += log_weight_of(&self.histories[block])
         return total
 
     cdef int sweep(self, double fading) except -1 nogil:
-        self.bench.work = 0
-        self.set_beta(self.bench.beta)   # as after a restart, so that not even the work depends on those
+        """It starts from the same products as after a restart, so that not even the work depends on restarts."""
+        cdef int32_t block
         self.log_weight()
-        self.update_vertices()
+        for block in range(self.bench.tables.block_count):
+            self.histories[block].known[<int>EARLY] = 0
+        self.bench.work = 0
+        update_single_vertices(&self.offers, &self.bench, self.histories, &self.rng)
         return self.run_worms(fading)
 
     def thermalize(self, int64_t done, int64_t sweeps, int64_t total):
         cdef int64_t index
         with nogil:
             for index in range(done, done + sweeps):
-                self.bench.pin = self.start_pin if index < min(PINNED_SWEEPS, total // 2) else 0
+                self.bench.pin = self.start_pin if index < min(PINNED_SWEEPS, total // 4) else 0
                 self.sweep(min(0.5, 10.0 / total))
+                if index >= total // 4:
+                    self.add_moments(self.sample())
             self.bench.pin = 0
+
+    cdef void add_moments(self, Sample sample) noexcept nogil:
+        cdef double s = sample.s, energy = sample.energy - self.energy_offset
+        cdef double[5] values = [1, s, s * energy, s * sample.zeros[0], s * sample.zeros[1]]
+        cdef int row, column
+        for row in range(5):
+            for column in range(5):
+                self.moments[row, column] += values[row] * values[column]
 
     def advance(self, int64_t sweeps):
         cdef int64_t _
@@ -249,17 +219,23 @@ cdef class BlockChain:
                 sign *= vertex.sign if vertex.block[0] == block else 1
         return sign
 
-    cdef Jet measured(self, int32_t block) noexcept nogil:
-        """Its jet by beta. This also fills its populations and slots."""
-        cdef int64_t index, first = self.first_slot[block]
-        cdef Slots slots = Slots(self.first_slot[block + 1] - first, &self.slots[first], &self.slot_values[first])
-        cdef double complex *populations = &self.populations[0] if self.diagonals.shape[0] else NULL
-        cdef Jet jet = measure_block(&self.bench, &self.histories[block], populations, slots)
-        if fabs(jet.value.real) + fabs(jet.value.imag) < ALMOST_ZERO:
-            jet.value = ALMOST_ZERO
-        for index in range(slots.count):
-            slots.values[index] /= jet.value
-        return jet
+    cdef void observe(self, int32_t block) noexcept nogil:
+        """Fills its slots and populations, from its density matrix at time 0."""
+        cdef History *history = &self.histories[block]
+        cdef const Sector *sectors = self.bench.tables.sectors + history.info.first_sector
+        cdef int64_t index
+        set_density(&self.bench, history, 0, &self.density)
+        for index in range(self.first_slot[block], self.first_slot[block + 1]):
+            self.slot_values[index] = mean_in(&self.bench, sectors, &self.density, self.slots[index]) / divisible(
+                history.weight.phase
+            )
+        if self.diagonals.shape[0]:
+            for index in range(history.info.states):
+                self.populations[sectors[0].first_state + index] = 0
+            for index in range(self.density.lowest, self.density.highest + 1):
+                set_populations(
+                    &self.bench, &sectors[index], &self.density, &self.populations[sectors[index].first_state]
+                )
 
     cdef void add_products(self, double *sums, double complex phase) noexcept nogil:
         cdef int64_t row
@@ -268,22 +244,29 @@ cdef class BlockChain:
                 phase * self.slot_values[self.products[row, 1]] * self.slot_values[self.products[row, 2]]
             ).real
 
-    cdef double complex add_energy(self, Sums *sums, double sign) noexcept nogil:
-        """H and H^2 are the first two derivatives of the weight by -beta. The k vertices bring beta^k.
-
-        Returns the weight over the sampled one.
-        """
+    cdef Sample sample(self) noexcept nogil:
+        """H and H^2 are the first two derivatives of the weight by -beta. The k vertices bring beta^k."""
         cdef double count = self.vertex_count(), offset = self.energy_offset, temperature = 1 / self.bench.beta
+        cdef double sign = self.vertex_sign()
         cdef Jet jet = Jet(sign, sign * count, sign * count * (count - 1))
+        cdef Jet own
+        cdef Sample sample
         cdef int32_t block
         for block in range(self.bench.tables.block_count):
-            jet = jet_product(jet, self.measured(block))
-        cdef double s = jet.value.real if fabs(jet.value.real) > ALMOST_ZERO else ALMOST_ZERO
-        cdef double energy = offset - temperature * jet.slope.real / s
-        add_sample(sums, s, energy, offset * (2 * energy - offset) + temperature * temperature * jet.curvature.real / s)
-        sums.s_imag += jet.value.imag
-        sums.operators += count
-        return jet.value
+            own = jet_by_beta(&self.bench, &self.histories[block])
+            jet = jet_product(jet, Jet(divisible(own.value), own.slope, own.curvature))
+        cdef double complex balance = insertion_balance(
+            &self.bench, self.histories, self.balance_times, random_uniform(&self.rng), &self.density,
+            &self.insertion_ratios[0],
+        )
+        sample.phase, sample.s = jet.value, jet.value.real if fabs(jet.value.real) > ALMOST_ZERO else ALMOST_ZERO
+        sample.energy = offset - temperature * jet.slope.real / sample.s
+        sample.square = offset * (2 * sample.energy - offset) + temperature**2 * jet.curvature.real / sample.s
+        sample.zeros[0] = temperature * (jet.value * balance).real / sample.s
+        sample.zeros[1] = self.is_isotropic * temperature * isotropy_balance(
+            &self.bench, self.histories, self.shift_constant
+        )
+        return sample
 
     cdef void add_diagonals(self, double *sums, double sign) noexcept nogil:
         cdef const BlockInfo *info
@@ -298,18 +281,68 @@ cdef class BlockChain:
             sums[self.destinations[row, 0]] += jet.curvature.real if self.destinations[row, 1] else jet.slope.real
 
     def measure(self, int64_t sweeps, double[::1] sums):
+        """After the Sums come the energy without its controls, and then the quantities."""
         cdef int64_t _
-        cdef double sign
-        if sums.shape[0] != SUM_COUNT + self.column_count:
+        cdef Sample sample
+        if sums.shape[0] != SUM_COUNT + 1 + self.column_count:
             raise ValueError("the sums do not match the columns")
         cdef Sums *named = <Sums *>&sums[0]
+        cdef double *quantities = &sums[0] + SUM_COUNT + 1
+        cdef double control
+        cdef int32_t block
         with nogil:
             for _ in range(sweeps):
                 self.sweep(0)
-                sign = self.vertex_sign()
-                self.add_products(&sums[0] + SUM_COUNT, self.add_energy(named, sign))
-                self.add_diagonals(&sums[0] + SUM_COUNT, sign)
+                sample = self.sample()
+                control = self.controls[0] * sample.zeros[0] + self.controls[1] * sample.zeros[1]
+                add_sample(named, sample.s, sample.energy + control, sample.square)
+                sums[SUM_COUNT] += sample.s * sample.energy
+                for block in range(self.bench.tables.block_count if self.column_count else 0):
+                    self.observe(block)
+                self.add_products(quantities, sample.phase)
+                self.add_diagonals(quantities, self.vertex_sign())
+                named.s_imag += sample.phase.imag
+                named.operators += self.vertex_count()
                 named.work += self.bench.work
+
+    def substitution_ratios(self, int64_t sweeps, const int32_t[:, :, ::1] substitutes):
+        """By vertex, side and substitute: the mean sum of d ln f / dx, if x times that is added to the operator.
+
+        The substitutes are operators' numbers, padded with -1.
+        """
+        ratios = np.zeros((substitutes.shape[0], 2, substitutes.shape[2]))
+        cdef double[:, :, ::1] view = ratios
+        cdef int32_t block, place
+        cdef int64_t _
+        with nogil:
+            for _ in range(sweeps):
+                self.sweep(0)
+                for block in range(self.bench.tables.block_count):
+                    for place in range(self.histories[block].size):
+                        self.add_substitutions(block, place, substitutes, view)
+        return ratios / sweeps
+
+    cdef void add_substitutions(
+        self, int32_t block, int32_t place, const int32_t[:, :, ::1] substitutes, double[:, :, ::1] ratios
+    ) noexcept nogil:
+        cdef History *history = &self.histories[block]
+        cdef Event event = history.events[place]
+        cdef int number, side = self.bench.tables.vertices[event.vertex].block[1] == block
+        cdef double ratio
+        for number in range(substitutes.shape[2]):
+            if substitutes[event.vertex, side, number] >= 0:
+                begin_trial(history)
+                remove_event(history, place)
+                insert_event(history, Event(event.time, substitutes[event.vertex, side, number], event.vertex))
+                ratio = trial_ratio(&self.bench, history)
+                ratios[event.vertex, side, number] += ratio * (
+                    history.trial.weight.phase * history.weight.phase.conjugate()
+                ).real
+
+    @property
+    def multiplications(self):
+        """In all products of matrices so far, without their padding."""
+        return self.bench.multiplications
 
     cdef void set_beta(self, double beta) noexcept nogil:
         cdef int32_t block
@@ -361,3 +394,17 @@ cdef class BlockChain:
     def restore(self, const uint64_t[::1] rng, const double[::1] tuning):
         self.rng = Rng(rng[0], rng[1], rng[2], rng[3])
         self.tuning = Tuning(tuning[0], tuning[1], tuning[2], tuning[3])
+
+
+def try_arithmetic(const double[:, ::1] op, const double[:, ::1] product, const double[::1] levels, bint may_fuse):
+    """For the tests: whether it fused, the decays, op D product, Tr(product^T D product) and Tr(op^T op)."""
+    cdef Arithmetic arithmetic = choose_arithmetic(may_fuse)
+    cdef int rows = op.shape[0], inner = op.shape[1], pitch = product.shape[1]
+    cdef double[::1] decays = np.zeros(levels.shape[0]), room = np.zeros(inner * pitch)
+    cdef double[:, ::1] out = np.zeros((rows, pitch))
+    cdef int32_t[::1] level_of = np.arange(inner, dtype=np.int32)
+    arithmetic.exponentials(&decays[0], &levels[0], levels.shape[0], -1)
+    arithmetic.propagate(&out[0, 0], &op[0, 0], &product[0, 0], rows, inner, pitch, &decays[0], &level_of[0], &room[0])
+    trace = arithmetic.overlap(&product[0, 0], &product[0, 0], inner, pitch, &decays[0], &level_of[0])
+    dot = arithmetic.dot(&op[0, 0], &op[0, 0], rows * inner)
+    return may_fuse and has_fused_arithmetic(), np.array(decays), np.array(out), trace, dot

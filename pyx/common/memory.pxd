@@ -1,5 +1,6 @@
 # Memory that a kernel owns, and NumPy's that it borrows.
 from libc.stdlib cimport realloc
+from posix.stdlib cimport posix_memalign
 
 
 cdef inline int resize(void **memory, size_t size) except -1 nogil:
@@ -9,6 +10,15 @@ cdef inline int resize(void **memory, size_t size) except -1 nogil:
             raise MemoryError(f"cannot allocate {size} bytes for a Markov chain")
     memory[0] = resized
     return 0
+
+
+cdef inline double *aligned_doubles(size_t count) except NULL nogil:
+    """At the start of a cache line."""
+    cdef void *memory
+    if posix_memalign(&memory, 64, count * sizeof(double)):
+        with gil:
+            raise MemoryError(f"cannot allocate {count} numbers for a Markov chain")
+    return <double *>memory
 
 
 cdef inline const void *address_of(array, size_t item_size) except NULL:

@@ -1,14 +1,18 @@
-"""The block sampler beside the signs and energies of a separate trial implementation, on the same partitions."""
+"""The block sampler beside a separate trial implementation, on the same partitions and with the usual ports."""
 
 import json
 import math
 from pathlib import Path
+from statistics import mean
 
-from benchmarks.jobs import measure_job
+from benchmarks.jobs import Cost, measure_job
+from benchmarks.other_codes import yardstick
+from benchmarks.peers import RECORDED_NANOSECONDS
 from signopt._estimate import Estimate
 from signopt._frame.screen import Screen
 
 TRIAL = json.loads(Path(__file__).with_name("blocks.json").read_text())
+HEADINGS = ["system", "T", "sign", "trial", "apart", "E", "trial", "apart", "cost", "lead (recorded, scaled)"]
 
 
 def measure(folder: Path, seconds: float) -> None:
@@ -19,11 +23,15 @@ def measure(folder: Path, seconds: float) -> None:
                 f'temperatures = [{trial["temperature"]}], sampler = "blocks", tempering = false, thermalization = 200'
             )
             model, blocks = f"bonds = {system['bonds']}", f"blocks = {system['blocks']}"
-            found = measure_job(folder / str(len(rows)), model, blocks, run, seconds)
+            before = yardstick(folder, "chain", 0.2)[1]
+            # A small sign needs more sweeps to be resolved at all.
+            own_seconds = seconds * max(1, math.sqrt(trial["cost"] / 5e-4))
+            found = measure_job(folder / str(len(rows)), model, blocks, run, own_seconds)
+            slowness = mean([before, yardstick(folder, "chain", 0.2)[1]]) / RECORDED_NANOSECONDS
             rows.append([name, f"{trial['temperature']:g}"])
             for result in ("sign", "energy"):
                 ours, theirs = Estimate(**found.point[result]), Estimate(*trial[result])
                 pull = ((ours.mean or math.nan) - trial[result][0]) / math.hypot(ours.error or 0, trial[result][1])
                 rows[-1] += [str(ours), str(theirs), f"{pull:.1f}"]
-            rows[-1].append(str(found.cost))
-    Screen().table(["system", "T", "sign", "trial", "errors apart", "E", "trial", "errors apart", "cost"], rows)
+            rows[-1] += [str(found.cost), Cost(trial["cost"] * slowness, 0.3).over(found.cost)]
+    Screen().table(HEADINGS, rows)

@@ -40,7 +40,7 @@ def study_ladders(size: Size, out: Path, comm: Any) -> LadderStudies:
             job.run.temperatures,
             basis=hot.basis(families.minima.parameters[start]),
             sampler="plain",
-            sweeps=job.run.sweeps,
+            sweeps=job.run.usual_sweeps,
             out=out / f"ladder-family-{number}",
             comm=comm,
         )

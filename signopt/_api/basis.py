@@ -7,27 +7,36 @@ from typing import Any
 import numpy as np
 
 from signopt._basis.basis import Bases
-from signopt._basis.layout import CONTENT, bases_to_tree
+from signopt._basis.layout import BLOCKS, CONTENT, bases_to_tree, blocks_in
 from signopt._model.spin_model import SpinModel
 from signopt._storage.atomic import write_atomically
 from signopt._storage.documents import encode
+from signopt._trees import Tree
 
 
 class Basis:
-    """What `optimize_basis` returns, and `simulate` takes. Its attributes are those of the plain sampler's basis."""
+    """What `optimize_basis` returns, and `simulate` takes.
 
-    def __init__(self, _bases: Bases, _model: SpinModel) -> None:
-        self._bases = _bases
-        clustered, rotations = _bases.plain.cluster_model(_model)
-        self.label: str = _bases.plain.label
-        self.clusters: list[list[int]] = list(map(list, _bases.plain.clusters))
-        # By cluster. The columns are the basis states.
-        self.unitaries: list[np.ndarray] = [rotations[kind].copy() for kind in clustered.kind_of[: len(self.clusters)]]
-        self.families: list[dict[str, Any]] = _bases.findings
+    `blocks` are the block sampler's, if it was in the running. The other attributes are those of the plain sampler's
+    basis, and are empty if the search was for blocks alone.
+    """
+
+    def __init__(self, _bases: Bases | None, _model: SpinModel, _blocks: Tree | None = None) -> None:
+        self._tree = (bases_to_tree(_bases) if _bases else {}) | ({BLOCKS: _blocks} if _blocks else {})
+        self._name = f"{_bases.plain.label} basis {_bases.plain.fingerprint()}" if _bases else "blocks"
+        self.blocks: list[list[int]] = list(map(list, blocks_in(self._tree)))
+        self.label: str = _bases.plain.label if _bases else "blocks"
+        self.clusters: list[list[int]] = []
+        self.unitaries: list[np.ndarray] = []  # by cluster. The columns are the basis states.
+        self.families: list[dict[str, Any]] = []
+        if _bases:
+            clustered, rotations = _bases.plain.cluster_model(_model)
+            self.clusters, self.families = list(map(list, _bases.plain.clusters)), _bases.findings
+            self.unitaries = [rotations[kind].copy() for kind in clustered.kind_of[: len(self.clusters)]]
 
     def save(self, path: str | os.PathLike) -> None:
         """As a file for a job's basis.file."""
-        write_atomically(Path(path), encode(CONTENT, bases_to_tree(self._bases)))
+        write_atomically(Path(path), encode(CONTENT, self._tree))
 
     def __repr__(self) -> str:
-        return f"<{self.label} basis {self._bases.plain.fingerprint()}>"
+        return f"<{self._name}>"

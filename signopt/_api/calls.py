@@ -12,8 +12,7 @@ from signopt._api.arguments import Outcome, on_all_ranks, plain, warn
 from signopt._api.basis import Basis
 from signopt._api.model import Model, keys_of
 from signopt._api.results import Results
-from signopt._basis.basis import Bases
-from signopt._basis.layout import CONTENT, bases_from_tree
+from signopt._basis.layout import BLOCKS, CONTENT, bases_from_tree, has_bases
 from signopt._errors import InputError
 from signopt._frame.screen import Screen
 from signopt._job.hamiltonian import build_model
@@ -24,6 +23,7 @@ from signopt._montecarlo.jobs import optimize_job, run_job
 from signopt._parallel.farm import Farm
 from signopt._storage.documents import read_with_fallback
 from signopt._storage.folder import Folder
+from signopt._trees import Tree
 
 Location = str | os.PathLike
 READ_WITH_THE_BONDS = {f"model.{key}" for key in ("bonds", "first_spin", "terms", "couplings", "positions")}
@@ -41,7 +41,8 @@ def optimize_basis(
     """The best basis for the lowest of the temperatures. `keys` are those of a job's [basis] and [run]."""
     basis = {key: keys.pop(key) for key in BasisSection.model_fields if key in keys}
     tree = {"model": keys_of(model), "basis": basis, "run": {"temperatures": temperatures, **keys}}
-    return Basis(_call(_find_bases, tree, out, comm, quiet), build_model(model._section))
+    found = _call(_find_bases, tree, out, comm, quiet)
+    return Basis(bases_from_tree(found) if has_bases(found) else None, build_model(model._section), found.get(BLOCKS))
 
 
 def simulate(
@@ -80,11 +81,11 @@ def _as_typed(model: Model, basis: dict[str, Any] | None) -> dict[str, Any]:
     return {"model": model._typed, "basis": basis}
 
 
-def _find_bases(job: Job, out: Path, farm: Farm, screen: Screen) -> Bases:
+def _find_bases(job: Job, out: Path, farm: Farm, screen: Screen) -> Tree:
     folder = Folder(optimize_job(job, out, farm, screen))
     if not (tree := read_with_fallback(folder.basis_file, CONTENT, screen.warn)):
         raise InputError(f"run.sampler: the {job.run.sampler} sampler has no basis to optimize")
-    return bases_from_tree(tree)
+    return tree
 
 
 def _call(

@@ -35,7 +35,7 @@ from signopt._statistics.seeds import seed_sequence
 from signopt._tasks import Task
 
 # A study's files are named after its job. Keys that it does not use must not change the names of stored ones.
-LATER_KEYS = {"basis": {"blocks"}, "run": {"tempering"}}
+LATER_KEYS = {"basis": {"blocks", "largest_block", "search_time"}, "run": {"tempering"}}
 
 
 class Profile(NamedTuple):
@@ -163,7 +163,7 @@ class Study:
                 f"sign {number} {digest_of(to_row(minimum.rotations))}",
             )
             ensemble = PlainEnsemble.usual(rotated, run.temperatures[0])
-            tasks[name] = Task(sample_sign, (ensemble, seed_sequence(run.seed, name), run.sweeps, 100))
+            tasks[name] = Task(sample_sign, (ensemble, seed_sequence(run.seed, name), run.usual_sweeps, 100))
         _, means, errors, _ = np.transpose(landscape.run(tasks))
         return Profile(rows, np.array([minimum.non_stoquasticity for minimum in minima]), Estimate(means, errors))
 

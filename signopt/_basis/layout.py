@@ -5,10 +5,21 @@ import json
 import numpy as np
 
 from signopt._basis.basis import Bases, Basis
+from signopt._model.clustering import Clustering
 from signopt._model.clusters import ClusterKind
 from signopt._trees import Tree
 
 CONTENT = "basis"
+BLOCKS = "blocks"  # the group in which the block sampler keeps its own
+
+
+def has_bases(tree: Tree | None) -> bool:
+    return "plain" in (tree or {})
+
+
+def blocks_in(tree: Tree) -> Clustering:
+    """Those that won the block sampler's search, if there was one."""
+    return tuple(map(tuple, json.loads(tree[BLOCKS]["partitions"])[0])) if BLOCKS in tree else ()
 
 
 def bases_to_tree(bases: Bases) -> Tree:

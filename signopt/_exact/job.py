@@ -45,7 +45,9 @@ def exact_points(session: Session) -> list[Point]:
     free = ["magnetization", "susceptibility"] if model.conserves_spin_z() else []
     results = results_for(model, run.model_copy(update={"observables": sorted({*run.observables, *free})}))
     session.samplers = [SAMPLER]
-    basis = SAMPLER.bases(session).plain if dimension_of(model.spins) <= MOST_STATES_FOR_THE_SIGN else None
+    has_a_sign = dimension_of(model.spins) <= MOST_STATES_FOR_THE_SIGN and not SAMPLER.objection(session.problem)
+    basis = SAMPLER.bases(session).plain if has_a_sign else None
+    session.tasks.discard()
     signed = [quantity for quantity in quantities_of(results) if not quantity.is_unsigned]
     others = quantities_of(results)[len(signed) :]
     with session.farm.watch.dying_on_signals():

@@ -56,7 +56,7 @@ def _problem_of(job: Job, folder: Folder, screen: Screen) -> Problem:
     model = build_model(job.model)
     samplers_wanted(job.run.sampler)
     clusterings_for(model, job.basis.cluster)
-    if job.basis.blocks != "auto":
+    if job.basis.blocks and job.basis.blocks != "auto":
         blocks_for(model, job.basis.blocks)
     return Problem(job, model, results_for(model, job.run), _given_file(job, folder, screen))
 

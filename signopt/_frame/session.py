@@ -59,7 +59,7 @@ class Session:
 
     def keep(self, name: str, tree: Tree) -> None:
         write_twice(self.folder.kept_file(name), name, tree)
-        self.tasks.discard()
+        self._recalled.pop(name, None)
 
     def recall_nearby(self, name: str) -> list[Tree]:
         paths = [folder.kept_file(name) for folder in self.neighbours]
@@ -71,6 +71,9 @@ class Session:
         elif self.heading:
             self.screen.say(self.heading)
             self.heading = ""
+
+    def warn(self, text: str) -> None:
+        self.screen.warn(text)
 
     def table(self, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         if not self.variant.values:

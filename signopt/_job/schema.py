@@ -21,10 +21,14 @@ from signopt._job.values import (
     Vectors,
 )
 
+USUAL_SWEEPS = 1_000_000
+
 
 class BasisSection(Section):
     cluster: list[Annotated[list[Index], NOT_EMPTY]] | Name = "auto"
-    blocks: list[Annotated[list[Index], NOT_EMPTY]] | Name = "auto"
+    blocks: list[Annotated[list[Index], NOT_EMPTY]] | Name | None = None  # None if the job asks for a basis alone
+    largest_block: Annotated[Count, Field(ge=2, le=256)] = 64
+    search_time: Duration | None = None
     kind: Annotated[Literal["computational", "eigen", "optimized", "random"], LOWERED] | None = None
     file: str | None = None
     search: Annotated[Literal["best", "paper"], LOWERED] = "best"
@@ -32,16 +36,22 @@ class BasisSection(Section):
 
     @classmethod
     def completed(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        if all(keys.get(key) is None for key in ("blocks", "cluster", "kind", "file", "search")):
+            keys = keys | {"blocks": "auto"}
         if keys.get("file") is None:
             return {"kind": "optimized", **keys}
         if keys.get("kind") is not None:
             raise ValueError("give either kind or file")
         return keys
 
+    @property
+    def leaves_the_basis_open(self) -> bool:
+        return bool(self.blocks) and (self.cluster, self.kind, self.search) == ("auto", "optimized", "best")
+
 
 class RunSection(Section):
     temperatures: Annotated[list[Annotated[Positive, Field(le=1e12)]], LISTED, Field(min_length=1, max_length=10_000)]
-    sweeps: Count = 1_000_000
+    sweeps: Count | None = None  # then each point's set-up says
     chains: Annotated[Count, Field(le=100_000)] | None = None
     thermalization: Annotated[Count, Field(ge=100)] | None = None
     seed: Index = 1
@@ -52,6 +62,10 @@ class RunSection(Section):
     momenta: Vectors | None = None
     walltime: Duration | None = None
     checkpoint_interval: Duration = 600.0
+
+    @property
+    def usual_sweeps(self) -> int:
+        return self.sweeps or USUAL_SWEEPS
 
     @field_validator("temperatures")
     @classmethod
@@ -76,7 +90,7 @@ class RunSection(Section):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        if self.chains and self.chains > self.sweeps:
+        if self.chains and self.chains > self.usual_sweeps:
             raise ValueError(f"{self.sweeps} sweeps cannot be shared among {self.chains} chains")
         if self.momenta and "structure_factor" not in self.observables:
             raise ValueError('momenta are for the observable "structure_factor", which is not listed')

@@ -49,6 +49,11 @@ class SpinModel:
             widths[list(term.sites)] += width_of[id(term.matrix)]
         return float(widths.max())
 
+    @cached_property
+    def summed_width(self) -> float:
+        """Of the spectra of all terms."""
+        return float(sum(count * np.ptp(np.linalg.eigvalsh(term.matrix)) for term, count in self.distinct_terms()))
+
     def conserves_spin_z(self) -> bool:
         """Terms that break it may cancel, as S^x S^x and S^y S^y do, so those on the same spins are added first."""
         breaking = {id(term.matrix) for term, _ in self.distinct_terms() if self._changing_spin_z(term).any()}
@@ -66,6 +71,14 @@ class SpinModel:
         """Its elements that do."""
         spin_z = total_spin(self.spins_of(term.sites))[2].diagonal()
         return term.matrix[spin_z[:, None] != spin_z]
+
+    def is_isotropic(self) -> bool:
+        """Whether each term commutes with the total spin."""
+        for term, _ in self.distinct_terms():
+            total = total_spin(self.spins_of(term.sites))
+            if np.abs(total @ term.matrix - term.matrix @ total).max() > 1e-14 * np.abs(term.matrix).max():
+                return False
+        return True
 
     def is_flip_symmetric(self) -> bool:
         """Whether turning every S^z round leaves each term as it is."""

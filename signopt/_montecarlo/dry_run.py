@@ -25,7 +25,7 @@ def dry_run(job: Job, out: Path, ranks: int, screen: Screen) -> None:
         screen.say(f"A scan of {len(jobs)} jobs. The largest has {describe(largest.variant.values)}:")
     model, run = largest.problem.model, largest.problem.job.run
     bonds = sum(len(term.sites) == 2 for term in model.terms)
-    chains, points = run.chains or default_chains(ranks, run.sweeps), len(run.temperatures)
+    chains, points = run.chains or default_chains(ranks, run.usual_sweeps), len(run.temperatures)
     screen.say(f"{len(model.spins)} spins, {bonds} bonds; {points} point(s) of {chains} chain(s)")
     rows = [
         [size.name, *(f"{count:.0f}" for count in size[1:-1]), f"{PYTHON_MEGABYTES + size.megabytes:.0f} MB"]

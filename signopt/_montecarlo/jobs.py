@@ -35,6 +35,7 @@ def optimize_job(job: Job, out: Path, farm: Farm, screen: Screen) -> Path:
             outcomes = dict.fromkeys(sampler.search(session) for sampler in session.samplers)
             for outcome in filter(None, outcomes):
                 screen.say(f"{outcome}, in {session.folder.path}")
+            session.tasks.discard()
     return sessions[-1].folder.path
 
 
@@ -49,7 +50,7 @@ def _sessions(job: Job, out: Path, farm: Farm, screen: Screen, ranks: int | None
 
 def _with_chains(ranks: int | None, screen: Screen, job: Job, earlier: Job | None) -> Job:
     stored = earlier.run.chains if earlier else None
-    chains = job.run.chains or stored or (ranks and default_chains(ranks, job.run.sweeps))
+    chains = job.run.chains or stored or (ranks and default_chains(ranks, job.run.usual_sweeps))
     if chains and stored and chains < stored:
         screen.warn(f"run.chains is {chains}, but the folder holds {stored} chains; all of them go on")
         chains = stored

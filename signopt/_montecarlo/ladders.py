@@ -89,18 +89,18 @@ def _guessed_ladder(setup: Setup, hottest: float) -> Ladder:
     return Ladder(tuple(setup.temperature / np.linspace(1, hottest_root, copies + 1)[1:] ** 2), 1)
 
 
-def _budget(setup: Setup, sweeps: int) -> float:
+def _budget(setup: Setup, sweeps: int | None) -> float:
     """In sweeps of the cold copy."""
-    return max(DEAREST_FACTOR * sweeps, AFFORDABLE_OPERATORS / setup.expected_operators)
+    return max(DEAREST_FACTOR * (sweeps or setup.default_sweeps), setup.sweeps_for(AFFORDABLE_OPERATORS, 0, 10**9))
 
 
-def _is_affordable(setup: Setup, ladder: Ladder, sweeps: int) -> bool:
+def _is_affordable(setup: Setup, ladder: Ladder, sweeps: int | None) -> bool:
     settling = len(CHAIN_STARTS) * ladder.settling_rounds * round_cost(setup, ladder.hotter)
     return len(ladder.hotter) <= MOST_COPIES and settling <= _budget(setup, sweeps)
 
 
-def _tempered(setup: Setup, hotter: tuple[float, ...], sweeps: int) -> Tempered:
+def _tempered(setup: Setup, hotter: tuple[float, ...], sweeps: int | None) -> Tempered:
     """The copies cost about as much as the cold chain; more in a run that would otherwise have few round trips."""
-    cost = round_cost(setup, hotter)
+    cost, sweeps = round_cost(setup, hotter), sweeps or setup.default_sweeps
     wanted_rounds = min(WANTED_TRIPS * Ladder(hotter, 1).rounds_per_trip, _budget(setup, sweeps) / cost)
     return Tempered(setup, Ladder(hotter, max(min(1, 1 / cost), min(wanted_rounds / sweeps, MOST_ROUNDS_PER_SWEEP))))

@@ -1,7 +1,5 @@
 """The size of a job's chains, and their number."""
 
-import numpy as np
-
 from signopt._errors import InputError
 from signopt._samplers.protocol import CHAIN_STARTS, Problem
 from signopt._samplers.registry import able_samplers
@@ -11,9 +9,7 @@ MOST_OPERATORS = 2e8  # the kernels number 4.7e8
 
 def check_problem(problem: Problem) -> None:
     """Each term brings (1 + shift) times half the width of its spectrum, over T, operators."""
-    run, terms = problem.job.run, problem.model.distinct_terms()
-    width = sum(count * np.ptp(np.linalg.eigvalsh(term.matrix)) for term, count in terms)
-    lowest = width / (2 * MOST_OPERATORS)
+    run, lowest = problem.job.run, problem.model.summed_width / (2 * MOST_OPERATORS)
     if min(run.temperatures) < lowest:
         raise InputError(
             f"run.temperatures: below T = {lowest:.2g}, a chain of this model has more than {MOST_OPERATORS:.0e} "

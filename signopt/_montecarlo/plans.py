@@ -45,6 +45,7 @@ def _store(session: Session, setup: Setup) -> None:
         "sampler": setup.sampler,
         "setup": setup.to_tree(),
         "signature": setup.signature,
+        "default_sweeps": setup.default_sweeps,
         "groups": json.dumps(setup.groups),
     }
     if isinstance(setup, Tempered):

@@ -1,30 +1,50 @@
-"""Ranks the set-ups of all samplers by cost."""
+"""Chooses each point's sampler, and spares the first sampler's search where that cannot win."""
 
-import math
 from collections.abc import Sequence
 
-from signopt._samplers.pilots import Trial, trials_of
-from signopt._samplers.protocol import Setup, Workshop
+from signopt._samplers.protocol import Sampler, Setup, Workshop
+from signopt._samplers.racing import race, telling_temperature, winners
 
-MILD_SIGN = 0.8  # above this, no other sampler can repay its dearer sweeps
+TELLING_SIGN, FAR_BETTER_SIGN = (
+    0.06,
+    0.45,
+)  # where the first sampler has the one, a rival with the other goes far colder
+MOST_GAIN = 15  # in cost, that the first sampler's search has been seen to bring where its sign was resolved
 
 
 def cheapest_setups(workshop: Workshop, temperatures: Sequence[float]) -> list[Setup]:
     first, *others = workshop.samplers
+    if rivals := [sampler for sampler in others if sampler.search_name != first.search_name]:
+        _forgo_a_vain_search(workshop, first, rivals, min(temperatures))
     holders = first.setups(workshop, temperatures)
     if not others or holders[0].is_sign_free:
         return holders
-    trials = trials_of(workshop, holders)
-    hard = [holder.temperature for holder in holders if trials[holder].sign < MILD_SIGN]
-    challengers = [setup for sampler in others if hard for setup in sampler.setups(workshop, hard)]
-    trials |= trials_of(workshop, challengers)
-    winners = []
-    for holder in holders:
-        # If no sign is resolved, the first challenger wins, whose sign is likely the highest.
-        field = [setup for setup in [*challengers, holder] if setup.temperature == holder.temperature]
-        winners.append(min(field, key=lambda setup: _cost(setup, trials[setup])))
-    return winners
+    fields = {holder.temperature: {holder.sampler: holder} for holder in holders}
+    standings = [own[0] for own in race(workshop, [[holder] for holder in holders], [0] * len(holders))]
+    for sampler in others:
+        if hard := [own.setup.temperature for own in standings if own.sign < sampler.challenges_below]:
+            for setup in sampler.setups(workshop, hard):
+                fields[setup.temperature][setup.sampler] = setup
+    return winners(workshop, list(fields.values()))
 
 
-def _cost(setup: Setup, trial: Trial) -> float:
-    return math.inf if trial.sign < setup.lowest_trusted_sign else trial.cost
+def _forgo_a_vain_search(workshop: Workshop, first: Sampler, rivals: Sequence[Sampler], coldest: float) -> None:
+    unsearched = first.unsearched(workshop, coldest)
+    if not unsearched or any(setup.is_sign_free for setup in unsearched):
+        return
+
+    def at(temperature: float) -> list[Setup]:
+        return [setup.at(temperature) or setup for setup in unsearched]
+
+    temperature = telling_temperature(workshop, at, coldest, TELLING_SIGN)
+    standings = race(workshop, [at(temperature)], [0])[0]
+    holder = max(standings, key=lambda standing: standing.sign)
+    for sampler in rivals:
+        if temperature > coldest or holder.sign < sampler.challenges_below:
+            (setup,) = sampler.setups(workshop, [coldest])
+            standings = race(workshop, [[holder.setup, setup.at(temperature) or setup]], [0])[0]
+            holder, rival = sorted(standings, key=lambda standing: standing.setup is not holder.setup)
+            goes_colder = temperature > coldest and rival.sign > FAR_BETTER_SIGN
+            if goes_colder or rival.cost * min(MOST_GAIN, max(holder.sign, TELLING_SIGN) ** -2) < holder.cost:
+                first.forgo_search(workshop, holder.setup)
+                return

@@ -15,7 +15,7 @@ from signopt._montecarlo.points import sampled_point
 from signopt._montecarlo.turns import ChainOrder, Progress, take_turn
 from signopt._parallel.farm import TaskQueue
 from signopt._points import Point, Summary
-from signopt._samplers.protocol import Setup
+from signopt._samplers.protocol import WORK_PER_SECOND, Setup
 from signopt._statistics.bins import Bins
 from signopt._statistics.jackknife import Pool
 from signopt._tasks import Task
@@ -26,7 +26,7 @@ RESULTS_SECONDS = 60
 
 def default_thermalization(setup: Setup, spins: int, sweeps: int) -> int:
     """A tenth of a chain's sweeps, within bounds. The lower one grows as 1 / T, so that cooling stays slow."""
-    fewest = max(2000, round(300 * setup.expected_operators / spins))
+    fewest = round(max(2000, 300 * setup.expected_operators / spins) * setup.settling_sweeps / Setup.settling_sweeps)
     return max(min(max(sweeps // 10, fewest), 200_000), setup.least_thermalization)
 
 
@@ -43,18 +43,19 @@ class _Slot:
     @property
     def guessed_work(self) -> float:
         """Of one sweep. It does not change during a launch, so the progress bar counts in it."""
-        return self.order.setup.work_per_operator * (self.order.setup.expected_operators + 2)
+        return self.order.setup.work_per_sweep
 
     @property
     def seconds_left(self) -> float:
         bins = self.progress.bins
-        return 1e-9 * self.sweeps_left * (bins.total("work") / bins.sweeps if bins.sweeps else self.guessed_work)
+        work = bins.total("work") / bins.sweeps if bins.sweeps else self.guessed_work
+        return self.sweeps_left * work / WORK_PER_SECOND
 
 
 def _slots(session: Session, setup: Setup) -> list[_Slot]:
     """One for each chain of a point."""
     run, owner, slots = session.job.run, owner_of(session, setup.temperature), []
-    share, rest = divmod(run.sweeps, run.chains or 1)
+    share, rest = divmod(run.sweeps or setup.default_sweeps, run.chains or 1)
     thermalization = run.thermalization or default_thermalization(setup, len(session.model.spins), share)
     for number in range(run.chains or 1):
         path, sweeps = session.folder.chain_file(setup.temperature, number), share + (number < rest)

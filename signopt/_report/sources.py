@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from signopt._basis.layout import CONTENT, bases_from_tree
+from signopt._basis.layout import CONTENT, bases_from_tree, blocks_in, has_bases
 from signopt._errors import InputError
 from signopt._job.scan import combinations_of, folder_name
 from signopt._job.schema import Job
@@ -42,7 +42,7 @@ class Source:
 
     def progress(self) -> str:
         """As of the last checkpoint."""
-        wanted = [job.run.sweeps for job in self.jobs.values() for _ in job.run.temperatures]
+        wanted = [_sweeps(folder, job, own) for folder, job in self.jobs.items() for own in job.run.temperatures]
         state = "running" if seems_in_use(self.folder.path) else "not running"
         if self.method != "qmc":
             return f"{len(self.points)} point(s)" + (", running" if state == "running" else "")
@@ -60,7 +60,19 @@ class Source:
         if plan and "groups" in plan:
             return tuple(map(tuple, json.loads(plan["groups"])))
         tree = read_with_fallback(folder.basis_file, CONTENT, warn, repair=False)
+        if tree and not has_bases(tree):
+            return blocks_in(tree)
         return bases_from_tree(tree).plain.clusters if tree else ()
+
+
+def _sweeps(folder: Folder, job: Job, temperature: float) -> int:
+    """That the point is to have."""
+    plan = (
+        None
+        if job.run.sweeps
+        else read_with_fallback(folder.plan_file(temperature), "plan", lambda text: None, repair=False)
+    )
+    return (plan or {}).get("default_sweeps", job.run.usual_sweeps)
 
 
 def _jobs_in(folder: Folder, job: Job, warn: Callable[[str], None]) -> dict[Folder, Job]:

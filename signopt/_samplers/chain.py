@@ -73,7 +73,7 @@ class Chain:
 
 def short_run(setup: Setup, seed: np.random.SeedSequence, sweeps: int, start: Start = Start.COOLED) -> Chain:
     """A trial, which runs to its end even if the job is stopping."""
-    chain = Chain(setup, seed, max(150, sweeps // 8), start)
+    chain = Chain(setup, seed, max(setup.settling_sweeps, sweeps // 8), start)
     while chain.bins.sweeps < sweeps:
         chain.run(sweeps, lambda done: pulse())
     return chain

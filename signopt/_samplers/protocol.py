@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from signopt._job.schema import Job
+from signopt._job.schema import USUAL_SWEEPS, Job
 from signopt._model.clustering import Clustering
 from signopt._model.quantities import Result
 from signopt._model.spin_model import SpinModel
@@ -21,6 +21,8 @@ from signopt._statistics.jackknife import Estimator
 from signopt._statistics.sums import COLUMNS, estimator_of, thermodynamics
 from signopt._tasks import Task
 from signopt._trees import Tree
+
+WORK_PER_SECOND = 3.5e8  # roughly. Kernels count their work, so that choices by it are the same on every machine.
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +88,8 @@ class Setup(ABC):
     """One way to sample one model at one temperature. It never changes, and it pickles, since it travels to ranks."""
 
     sampler: str  # its name
-    work_per_operator: float = 100  # a first guess, in nanoseconds
+    work_per_operator: float = 100  # a first guess
+    settling_sweeps: int = 150  # that a short run needs to forget its start
     lowest_trusted_sign: ClassVar[float] = 0  # below it, a short run would flatter this sampler
     temperature: float
 
@@ -115,6 +118,15 @@ class Setup(ABC):
     def may_freeze(self) -> bool:
         """Whether its configurations fall into phases that no update joins when it is cold."""
         return False
+
+    @property
+    def work_per_sweep(self) -> float:
+        return self.work_per_operator * (self.expected_operators + 2)
+
+    @property
+    def default_sweeps(self) -> int:
+        """For a job that gives no run.sweeps."""
+        return USUAL_SWEEPS
 
     @property
     def least_thermalization(self) -> int:
@@ -183,6 +195,8 @@ class Workshop(Protocol):
     def say(self, text: str) -> None:
         """Tell the user of a search's progress."""
 
+    def warn(self, text: str) -> None: ...
+
     def table(self, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None: ...
 
 
@@ -201,6 +215,8 @@ class Sampler(ABC):
     """A Monte Carlo method. It has no state of its own."""
 
     name: ClassVar[str]  # as in run.sampler
+    search_name: ClassVar[str] = ""  # samplers of one such name share their search
+    challenges_below: ClassVar[float] = 0.8  # the first sampler's sign above which this cannot repay its dearer sweeps
 
     def objection(self, problem: Problem) -> str | None:
         """Why it cannot run this model with these observables, as a message that names the key.
@@ -216,6 +232,14 @@ class Sampler(ABC):
     def search(self, workshop: Workshop) -> str | None:
         """Do the searches that serve all temperatures, unless they are stored. Says where their outcome is."""
         return None
+
+    def unsearched(self, workshop: Workshop, temperature: float) -> list[Setup]:
+        """The set-ups that it has without a search, if that is still to come and the job does not insist on it."""
+        return []
+
+    def forgo_search(self, workshop: Workshop, setup: Setup) -> None:
+        """Keep one of those in place of the search's outcome."""
+        raise NotImplementedError
 
     @abstractmethod
     def setups(self, workshop: Workshop, temperatures: Sequence[float]) -> list[Setup]:

@@ -51,7 +51,7 @@ class Tempered(Setup):
 
     def __init__(self, cold: Setup, ladder: Ladder) -> None:
         self.cold, self.ladder = cold, ladder
-        self.temperature, self.sampler = cold.temperature, cold.sampler
+        self.temperature, self.sampler, self.settling_sweeps = cold.temperature, cold.sampler, cold.settling_sweeps
         self.work_per_operator = cold.work_per_operator * (
             1 + ladder.rounds_per_sweep * round_cost(cold, ladder.hotter)
         )
@@ -63,6 +63,10 @@ class Tempered(Setup):
     @property
     def expected_operators(self) -> float:
         return self.cold.expected_operators
+
+    @property
+    def default_sweeps(self) -> int:
+        return self.cold.default_sweeps
 
     @property
     def least_thermalization(self) -> int:

@@ -17,7 +17,7 @@ COLUMNS = (
     "s_h2",
     *("s2", "s2_e", "s2_e2", "s4"),  # for the autocorrelation time, and for the sign's tails
     "operators",  # in the configuration
-    "work",  # counted and never timed, so that choices by it are reproducible; in units of about a nanosecond
+    "work",  # counted and never timed, so that choices by it are reproducible
 )
 ROUND_TRIPS = "round_trips"  # a last column, under tempering
 

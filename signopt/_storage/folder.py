@@ -19,6 +19,7 @@ from signopt._storage.lock import locked
 # These may change between launches. Any other key changes what the stored work means.
 FREE_KEYS = {
     "basis.file",  # its content is compared instead
+    "basis.search_time",
     "run.temperatures",
     "run.sweeps",
     "run.chains",
@@ -136,6 +137,7 @@ class Folder:
 def _fixed_keys(job: Job) -> dict[str, Any]:
     sections = job.model_dump(exclude_none=True, exclude={"nlce", "scan"})
     del sections["model"]["couplings"]
+    sections["basis"].setdefault("blocks", "auto")
     sections["model.couplings"] = couplings_of(job.model)
     keys = {f"{name}.{key}": value for name, section in sections.items() for key, value in section.items()}
     return {key: value for key, value in keys.items() if key not in FREE_KEYS}

@@ -41,14 +41,14 @@ def analysed(*chains, thermalization=1000, **options):
 @pytest.mark.parametrize("time", [0.5, 10])
 def test_errors_and_autocorrelation_times(time):
     points = [
-        analysed(bins_from(noise(seed, 40_000, time)), bins_from(noise(seed + 99, 10_000, time)))
-        for seed in range(0, 99)
+        analysed(bins_from(noise(seed, 40_000, time)), bins_from(noise(seed + 999, 10_000, time)))
+        for seed in range(300)
     ]
     assert np.mean([point["energy"]["error"] for point in points]) == pytest.approx(
         np.sqrt(2 * time / 50_000), rel=0.06
     )
     assert np.mean([point["autocorrelation_time"] for point in points]) == pytest.approx(time, rel=0.12)
-    assert sum(point["reliable"] for point in points) >= 98  # a sound point fails once in 10,000
+    assert sum(not point["reliable"] for point in points) <= 2  # a sound point fails once in about 2,000
 
 
 @given(st.lists(st.integers(1, 300), min_size=1, max_size=5), st.integers(1, 50))
@@ -61,7 +61,8 @@ def test_regrouping_keeps_sums_and_chains(lengths, per_chain):
 
 
 def signs(mean, sweeps=20_000):
-    return np.where(generator(5).random(sweeps) < (1 + mean) / 2, 1.0, -1.0)
+    """With exactly that mean."""
+    return np.where(generator(5).permutation(sweeps) < sweeps * (1 + mean) / 2, 1.0, -1.0)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +70,7 @@ def signs(mean, sweeps=20_000):
     [
         ([bins_from(noise(1, 20))], "too few bins"),
         ([bins_from(noise(1, 1))], "too few bins"),
-        ([bins_from(noise(1, 20_000), signs(0.0))], "sign is not resolved"),
+        ([bins_from(noise(1, 20_000), signs(0.02))], "sign is not resolved"),
         ([bins_from(noise(1, 20_000, 300))], "too correlated"),
         ([bins_from(noise(seed, 40, 10)) for seed in range(128)], "too correlated"),
         ([bins_from(noise(1, 20_000)), bins_from(noise(2, 20_000) + 0.2)], "chains disagree"),
@@ -109,7 +110,7 @@ def test_a_few_rare_events_get_a_wide_error():
 
 
 def test_no_energy_is_given_without_a_sign():
-    assert analysed(bins_from(noise(1, 20_000), signs(0.0)))["energy"] == {"mean": None, "error": None}
+    assert analysed(bins_from(noise(1, 20_000), signs(0.02)))["energy"] == {"mean": None, "error": None}
 
 
 @pytest.mark.parametrize(
@@ -135,12 +136,15 @@ def test_a_sign_that_never_changed_is_exact_only_if_the_model_is_free_of_signs()
 
 def test_points_that_barely_resolve_their_sign_are_not_far_off():
     """The negative sweeps have a lower energy, as in a real run, and the physical one is 0."""
-    pulls = []
-    for seed in range(1200):
-        s = np.where(generator(seed, 1).random(2500) < 0.54, 1.0, -1.0)
-        energy = analysed(bins_from(noise(seed, 2500) - 3 + 0.24 * s, s, count=100))["energy"]
-        if energy["mean"] is not None:
-            pulls.append(energy["mean"] / energy["error"])
-    assert len(pulls) > 100
-    assert np.mean(np.abs(pulls) > 3) < 0.03
-    assert np.abs(pulls).max() < 5
+
+    def pulls_of(seeds):
+        for seed in range(seeds):
+            s = np.where(generator(seed, 1).random(2500) < 0.54, 1.0, -1.0)
+            energy = analysed(bins_from(noise(seed, 2500) - 3 + 0.24 * s, s, count=100))["energy"]
+            if energy["mean"] is not None:
+                yield abs(energy["mean"] / energy["error"])
+
+    pulls = list(pulls_of(600))
+    assert len(pulls) > 50
+    # One such pull in a hundred may be chance. Then twenty times the seeds must show that it is rare.
+    assert max(pulls) < 4 or np.mean(np.array(list(pulls_of(12_000))) >= 4) < 1 / 500

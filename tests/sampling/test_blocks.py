@@ -9,20 +9,26 @@ import signopt
 from signopt._errors import InputError
 from signopt._job.hamiltonian import build_model
 from signopt._job.model_schema import ModelSection
+from signopt._kernels.blocks import try_arithmetic
 from signopt._model.operators import embed
 from signopt._model.spectrum import hamiltonian_of
 from signopt._samplers.blocks.ports import port_terms
-from signopt._samplers.blocks.sampler import BlockSetup, Coupled
+from signopt._samplers.blocks.search.port_gradient import JunctionSums
+from signopt._samplers.blocks.search.port_parameters import first_parameters, ports_at
+from signopt._samplers.blocks.setup import BlockSetup, Coupled
 from signopt._samplers.blocks.split import Split
 from signopt._samplers.blocks.vertices import vertices_of
 from signopt._samplers.chain import Chain
 from signopt._samplers.protocol import Start
 from signopt._samplers.tempering import Ladder, Tempered
+from signopt._statistics.jackknife import Pool
 from signopt._statistics.seeds import seed_sequence
+from signopt._statistics.sums import sign, total_energy
 from tests.helpers import (
     SEED,
     SMALL_LADDER,
     STAR,
+    assert_agrees,
     assert_sampled,
     command,
     diagonalize,
@@ -31,6 +37,7 @@ from tests.helpers import (
     random_graph,
     sample,
     values_in,
+    with_more_sweeps_if_unlucky,
     write_job,
 )
 
@@ -49,6 +56,24 @@ def twisted(model, axes):
     return model | {"terms": [term(matrix, 1, 2), term(matrix, 4, 3)]}
 
 
+def hung_on(core, count):
+    """A symmetric core, and a triangle and a pair that are each bound to it twice."""
+    rim = [[count, count + 1, 1], [count + 1, count + 2, 1], [count + 2, count, 1], [count + 3, count + 4, 1]]
+    spokes = [
+        [0, count, 0.9],
+        [1, count + 1, 0.9],
+        [2, count + 3, 0.9],
+        [3, count + 4, 0.9],
+        [count + 2, count + 3, 0.9],
+    ]
+    blocks = [list(range(count)), [count, count + 1, count + 2], [count + 3, count + 4]]
+    return {"bonds": [*([*bond, 1] for bond in core), *rim, *spokes]}, blocks
+
+
+TETRAHEDRON = hung_on([[i, j] for i in range(4) for j in range(i)], 4)
+HEXAGON = hung_on([[i, (i + 1) % 6] for i in range(6)], 6)
+SLOW = ("triangles", "hexagon", "small sign")
+
 # A model, its blocks, T, the observables, and the highest that its sign may be.
 CASES = {
     "graph": (random_graph(1, 8) | {"field": 0.3}, [[0], [1, 4], [3, 6, 7], [2, 5]], 0.5, SPINS, 0.9),
@@ -60,6 +85,9 @@ CASES = {
     "complex": (twisted(random_graph(3, 6), (X, Y)) | {"field": 0.4}, [[0, 1], [2, 3], [4, 5]], 0.4, SPINS, 0.9),
     "no S^z": (twisted(random_graph(3, 6), (Y, Z)) | {"field": 0.4}, [[0, 1], [2, 3], [4, 5]], 0.5, SPINS[:1], 0.95),
     "triangles": ({"lattice": "kagome", "size": [2, 2]}, "trimer", 0.8, [*SPINS, "structure_factor"], 0.9),
+    "tetrahedron": (*TETRAHEDRON, 0.4, [*SPINS, "bond_correlations"], 0.9),
+    "hexagon": (*HEXAGON, 0.25, [*SPINS, "bond_correlations"], 0.9),
+    "small sign": (SMALL_LADDER | {"field": 0.2}, "dimer", 0.22, SPINS, 0.15),
     "isotropic bonds": (SMALL_LADDER, "dimer", 0.6, ["bond_correlations"], 0.95),
     "bonds in a field": (SMALL_LADDER | {"field": 0.8, "size": [3]}, "dimer", 0.8, ["bond_correlations"], 0.9),
     "winding": ({"lattice": "chain", "size": [5], "anisotropy": 0}, "site", 0.3, SPINS, 0.9),
@@ -79,9 +107,7 @@ def expected_from(folder, model, run):
     }
 
 
-@pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[pytest.mark.slow] * (case == "triangles")) for case in CASES]
-)
+@pytest.mark.parametrize("case", [pytest.param(case, marks=[pytest.mark.slow] * (case in SLOW)) for case in CASES])
 def test_against_exact_diagonalization(tmp_path, case):
     model, blocks, temperature, observables, highest_sign = CASES[case]
     run = {"temperatures": [temperature], "observables": observables}
@@ -92,10 +118,11 @@ def test_against_exact_diagonalization(tmp_path, case):
         {"blocks": blocks},
         expected,
         sampler="blocks",
-        sweeps=4000 if case == "six spins" else 25_000,
+        sweeps={"six spins": 4000, "hexagon": 15_000, "small sign": 1_500_000}.get(case, 40_000),
         tempering=False,
         **run,
     )
+    print(case, point["sign"])
     assert (point["sampler"], point["sign"]["mean"] <= highest_sign) == ("blocks", True)
 
 
@@ -106,6 +133,65 @@ def test_neither_the_shift_nor_tempering_changes_a_result(tmp_path, option):
     assert_sampled(
         tmp_path / "qmc", SMALL_LADDER, {"blocks": "dimer"}, expected, sampler="blocks", sweeps=10_000, **run, **option
     )
+
+
+def test_the_ports_change_the_sign_and_not_the_energy(tmp_path):
+    (truth,) = diagonalize(tmp_path, SMALL_LADDER, COMPUTATIONAL, temperatures=[0.5])
+    model = build_model(ModelSection(**SMALL_LADDER))
+    sums = JunctionSums(Split.of(model, model.clusterings["dimer"]), 0.5)
+    askew = 0.5 + 0 * first_parameters(sums.usual)
+
+    def check(factor):
+        signs = []
+        for parameters in (0 * askew, askew):
+            chain = Chain(sums.setup(ports_at(sums.usual, parameters)), seed_sequence(SEED), 300)
+            chain.run(20_000 * factor)
+            pool = Pool.of([chain.bins]).regrouped(100)
+            energy = {"mean": pool.value(total_energy) / 8, "error": pool.error(total_energy) / 8}
+            assert_agrees(energy, truth["energy"]["mean"], 0.006)
+            signs.append((pool.value(sign), pool.error(sign)))
+        assert abs(signs[0][0] - signs[1][0]) > 4 * np.hypot(signs[0][1], signs[1][1])
+
+    with_more_sweeps_if_unlucky(check)
+
+
+def test_blocks_of_one_spin_agree_with_the_plain_sampler(tmp_path):
+    model, run = {"lattice": "square", "size": [4, 4]}, {"temperatures": [0.5], "observables": ["susceptibility"]}
+    (plain,) = sample(tmp_path / "plain", model, COMPUTATIONAL, sweeps=200_000, **run)
+    limits = {"energy": 0.003, "specific_heat": 0.1, "susceptibility": 0.003}
+    expected = {name: (plain[name]["mean"], limit, plain[name]["error"]) for name, limit in limits.items()}
+    assert_sampled(tmp_path / "blocks", model, {"blocks": "site"}, expected, sampler="blocks", sweeps=20_000, **run)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("lattice", "size", "temperature", "series"),
+    [
+        ("kagome", [4, 4], 3, 0.05996783),
+        ("kagome", [4, 4], 2, 0.0769364),
+        ("pyrochlore", [3, 3, 3], 3, 0.0528103),
+        ("pyrochlore", [3, 3, 3], 2, 0.065233),
+    ],
+)
+def test_susceptibilities_agree_with_the_series(tmp_path, lattice, size, temperature, series):
+    """Those are sums of the order-12 series of the Dyn-HTE project."""
+    run = {"temperatures": [temperature], "observables": ["susceptibility"], "sampler": "blocks", "sweeps": 20_000}
+    expected = {"susceptibility": (series, 6e-4, 1.5e-5)}
+    print(assert_sampled(tmp_path, {"lattice": lattice, "size": size}, {"largest_block": 8}, expected, **run))
+
+
+@pytest.mark.parametrize("may_fuse", [False, True])
+@given(rows=st.integers(1, 23), inner=st.integers(1, 23), vectors=st.integers(1, 10))
+def test_every_instruction_set_computes_as_numpy_does(may_fuse, rows, inner, vectors):
+    chance = generator(rows, inner, vectors)
+    op, product = chance.normal(size=(rows, inner)), chance.normal(size=(inner, 4 * vectors))
+    levels = np.append(chance.exponential(3, 24), [0, 1e-9, 690, 1e9])
+    is_fused, decays, out, trace, dot = try_arithmetic(op, product, levels, may_fuse)
+    if is_fused != may_fuse:
+        pytest.skip("this processor has no AVX2 with fused multiplication")
+    assert decays == pytest.approx(np.exp(-levels), rel=2e-15, abs=0)
+    assert out == pytest.approx(op * decays[:inner] @ product, abs=1e-12)
+    assert [trace, dot] == pytest.approx([decays[:inner] @ (product**2).sum(axis=1), (op**2).sum()], rel=1e-13)
 
 
 def test_one_block_is_exact(tmp_path):
@@ -137,7 +223,9 @@ def test_blocks_and_vertices_add_up_to_the_hamiltonian(seed):
     keys = random_graph(seed, 5) | {"spin": spins, "anisotropy": 0.7, "terms": [term(matrix + matrix.conj().T, 4, 2)]}
     model = build_model(ModelSection(**keys))
     split = Split.of(model, tuple(tuple(part.tolist()) for part in np.split(chance.permutation(5), [2, 3])))
-    constant, vertices = vertices_of(split, port_terms(split, chance.uniform(0.05, 2)), chance.uniform(0, 1))
+    sums = JunctionSums(split, chance.uniform(0.05, 2))
+    ports = ports_at(sums.usual, chance.normal(size=len(first_parameters(sums.usual))))
+    constant, vertices = vertices_of(split, sums.setup(ports).coupled.terms)
     total = constant * np.eye(72) + sum(
         embed(own.hamiltonian, block, spins) for own, block in zip(split.interiors, split.blocks, strict=True)
     )
@@ -189,7 +277,6 @@ def test_results_are_identical_on_any_number_of_ranks(tmp_path):
         ([[0, 1]], "spin 2 is in no block"),
         ([[9], list(range(9))], "block 1, .* has 512 states"),
         ("hexagon", "has no 'hexagon'"),
-        ("auto", "needs its blocks"),
     ],
 )
 def test_refusals_come_before_any_work(tmp_path, blocks, message):

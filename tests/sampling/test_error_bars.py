@@ -40,6 +40,7 @@ def points_of_many_seeds(folder, model, basis, run):
 
 
 def assert_covered(pulls, name):
+    print(f"{name}: one error covers {np.mean(np.abs(pulls) < 1):.1%} of {len(pulls)}")
     assert 0.60 <= np.mean(np.abs(pulls) < 1) <= 0.76, name
     assert abs(np.mean(pulls)) < 4 / np.sqrt(len(pulls)), name
 
@@ -50,7 +51,7 @@ def assert_errors_cover(supply, truth, names):
     for seeds in (200, 400, 1000):
         points += [next(supply) for _ in range(seeds - len(points))]
         try:
-            assert sum(point["reliable"] for point in points) >= 0.97 * seeds
+            assert sum(point["reliable"] for point in points) >= 0.98 * seeds
             for name in names:
                 values = [dict(values_in(point))[name] for point in points]
                 assert_covered([(value["mean"] - truth[name]["mean"]) / value["error"] for value in values], name)
@@ -70,6 +71,17 @@ def test_one_error_covers_the_truth_in_two_thirds_of_the_seeds(tmp_path, sampler
     names = [name for name in truth if sampler == "plain" or not name.startswith("unsigned")]
     points = assert_errors_cover(points_of_many_seeds(tmp_path / "qmc", MODEL, DIMER_EIGEN, run), truth, names)
     assert 0.2 < np.mean([point["sign"]["mean"] for point in points]) < 0.6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("field", [0, 0.4])
+def test_one_error_of_the_block_sampler_covers_the_truth(tmp_path, field):
+    model = SMALL_LADDER | {"field": field}
+    run = {"temperatures": [0.4], "sampler": "blocks", "sweeps": 4000, "observables": ["susceptibility"]}
+    truth = dict(values_in(diagonalize(tmp_path / "exact", model, DIMER_EIGEN, **run)[0]))
+    supply = points_of_many_seeds(tmp_path / "qmc", model, {"blocks": "dimer"}, run)
+    points = assert_errors_cover(supply, truth, ["energy", "specific_heat", "susceptibility"])
+    assert 0.2 < np.mean([point["sign"]["mean"] for point in points]) < 0.7
 
 
 @pytest.mark.parametrize(("scale", "bias"), [(1.4, 0), (0.7, 0), (1, 0.3)], ids=["small", "large", "biased"])

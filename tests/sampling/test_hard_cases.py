@@ -74,6 +74,12 @@ def test_a_rungs_spin_changes_without_tempering(tmp_path):
     assert_sampled(tmp_path / "qmc", model, DIMER_EIGEN, expected, tempering=False, sweeps=50_000, **run)
 
 
+def test_rungs_whose_rare_phase_outlasts_a_trial_are_tempered(tmp_path):
+    """Short chains from unlike starts all agree here, so it is their conserved spins that must call for tempering."""
+    (point,) = sample(tmp_path, RUNGS | {"couplings": {"Jr": 2}}, DIMER_EIGEN, temperatures=[0.15], sweeps=2000)
+    assert point["tempering"]
+
+
 def test_a_point_deep_in_a_gap_is_reliable_and_has_a_bound(tmp_path):
     model = {"lattice": "chain", "size": [6], "field": 3}
     run = {"temperatures": [0.06], "observables": ["magnetization", "susceptibility"]}

@@ -76,9 +76,9 @@ def test_the_default_search_finds_the_best_known_basis(tmp_path, model, temperat
 
 @pytest.mark.slow
 def test_the_traced_sampler_gets_its_own_basis_and_the_cold_points(tmp_path):
-    bases = optimize(tmp_path, LADDER, temperatures=[0.35])
+    bases = optimize(tmp_path, LADDER, {"kind": "optimized"}, temperatures=[0.35])
     assert chosen(bases)["unsigned_eigenvalue"] < chosen(bases, "traced")["unsigned_eigenvalue"] - 0.05
-    points = sample(tmp_path, LADDER, temperatures=[3, 0.35], sweeps=2000)
+    points = sample(tmp_path, LADDER, {"kind": "optimized"}, temperatures=[3, 0.35], sweeps=2000)
     assert [point["sampler"] for point in points] == ["plain", "traced"]
 
 

@@ -1,5 +1,7 @@
 """A compiled chain of blocks, as a kernel of the protocol."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from signopt._errors import InputError
@@ -8,17 +10,40 @@ from signopt._samplers.blocks.tables import BlockTables
 from signopt._samplers.compiled import CompiledKernel
 from signopt._trees import Tree
 
+LARGEST_CONTROL = 4
+USUAL_CONTROLS = {True: (-2.2, -1.2), False: (-1.0, 0.0)}  # by isotropy. They cancel the count of single vertices.
+TRUSTED_SWEEPS = 30  # those count as much as so many sweeps of a chain's own
+
+
+class Pace(NamedTuple):
+    """Constants of the updates. No mean depends on them; docs/block-sampler.md says how they were chosen."""
+
+    window: float  # the reach of a worm's step in imaginary time
+    most_steps: int  # a longer worm is undone
+    balance_times: int  # at which the energy's control is measured
+    steps_per_vertex: float = 2  # of all worms in a sweep
+    opening: float = 1  # about 1 / (the ratio of traces that opening a worm brings)
+    loyalty: float = 0.35  # the chance that a new head keeps to the port at hand
+    candidate_rate: float = 0.4  # over a vertex's weight
+
 
 class BlockKernel(CompiledKernel):
-    def __init__(self, compiled: BlockChain, tables: BlockTables, seed: np.random.SeedSequence) -> None:
-        self.compiled, self._tables = compiled, tables
-        compiled.restore(np.random.SFC64(seed).state["state"]["state"], np.zeros(4))
+    def __init__(self, tables: BlockTables, temperature: float, pace: Pace, seed: np.random.SeedSequence) -> None:
+        self.compiled, self._tables, self._temperature = BlockChain(tables, temperature, pace), tables, temperature
+        self.compiled.restore(np.random.SFC64(seed).state["state"]["state"], np.zeros(4))
+
+    def thermalize(self, done: int, sweeps: int, total: int) -> None:
+        self.compiled.thermalize(done, sweeps, total)
+        if sweeps and done + sweeps == total:
+            usual = np.array(USUAL_CONTROLS[self._tables.is_isotropic])
+            self.compiled.controls = best_controls(np.asarray(self.compiled.moments), usual, self._temperature)
 
     def snapshot(self) -> Tree:
         """Each vertex is kept once, with its time."""
         (rng, tuning), (_, events) = self.compiled.snapshot(), self.compiled.events()
         times, first = np.unique(events["time"], return_index=True)
-        return {"rng": rng, "worm_tuning": tuning, "times": times, "vertices": events["vertex"][first]}
+        learnt = {"moments": np.array(self.compiled.moments), "controls": np.array(self.compiled.controls)}
+        return {"rng": rng, "worm_tuning": tuning, "times": times, "vertices": events["vertex"][first], **learnt}
 
     def restore(self, snapshot: Tree) -> None:
         numbers, tables = snapshot["vertices"], self._tables
@@ -32,3 +57,15 @@ class BlockKernel(CompiledKernel):
         sizes = np.bincount(blocks, minlength=len(tables.blocks)).astype("i4")
         self.compiled.set_events(sizes, events[np.argsort(blocks, kind="stable")])
         self.compiled.restore(snapshot["rng"], snapshot["worm_tuning"])
+        self.compiled.moments, self.compiled.controls = snapshot["moments"].copy(), snapshot["controls"].copy()
+
+
+def best_controls(moments: np.ndarray, usual: np.ndarray, temperature: float) -> np.ndarray:
+    """The c that give s (e + c . zeros - E) the least variance, from the moments of 1, s, s e and s zeros."""
+    sweeps, sign_sum, energy_sum = moments[0, :3]
+    is_resolved = sign_sum**2 > 9 * moments[1, 1] and sweeps > 0
+    energy = energy_sum / sign_sum if is_resolved else moments[1, 2] / (moments[1, 1] or 1)
+    # Where vertices are rare, a zero may not have shown its noise yet.
+    trust = moments[3:, 3:] * TRUSTED_SWEEPS / max(1, sweeps) + 4 * temperature**2 * np.eye(2)
+    controls = np.linalg.solve(moments[3:, 3:] + trust, energy * moments[3:, 1] - moments[3:, 2] + trust @ usual)
+    return controls.clip(-LARGEST_CONTROL, LARGEST_CONTROL)

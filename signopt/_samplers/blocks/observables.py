@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from signopt._model.operators import embed, exchange, total_spin
+from signopt._model.operators import embed, exchange
 from signopt._model.quantities import Quantity
-from signopt._model.spin_model import SpinModel, Term
+from signopt._model.spin_model import Term
 from signopt._model.term_sums import by_clusters
 from signopt._samplers.blocks.split import Split, summed_by_spins
 from signopt._samplers.blocks.vertices import Half, as_products
@@ -46,7 +46,7 @@ def _halves_of(split: Split, terms: Sequence[Term]) -> list[tuple[Half, ...]]:
         spins, sites = split.interiors[block].spins, split.blocks[block]
         matrices = [embed(term.matrix, list(map(sites.index, term.sites)), spins) for term in own]
         products.append((Half(block, np.sum(matrices, axis=0), 0),))
-    has_no_axis = all(_is_isotropic(term, split.model) for term, _ in split.model.distinct_terms())
+    has_no_axis = split.model.is_isotropic()
     for pair, own in between.items():
         for ends, matrix in summed_by_spins(split.model, own, split.blocks[pair[0]]).items():
             if has_no_axis:  # S^z S^z stands for all three parts of S . S, and keeps to the sectors
@@ -56,8 +56,3 @@ def _halves_of(split: Split, terms: Sequence[Term]) -> list[tuple[Half, ...]]:
                 matrix = exchange(first, second, 0, 3 * strength) if np.allclose(matrix, strength * whole) else matrix
             products += as_products(split, pair, ends, matrix)
     return products
-
-
-def _is_isotropic(term: Term, model: SpinModel) -> bool:
-    total = total_spin(model.spins_of(term.sites))
-    return bool(np.abs(total @ term.matrix - term.matrix @ total).max() <= 1e-14 * np.abs(term.matrix).max())

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 from scipy import special
 
 from signopt._model.clustering import Cluster, Clustering
@@ -40,20 +39,27 @@ class Interior:
         """By spin and state."""
         return np.array([total_spin_z(self.spins, weights) for weights in np.eye(len(self.spins))])
 
+    @cached_property
+    def sectors(self) -> list[np.ndarray]:
+        """The states of each S^z, or else all."""
+        total = self.spin_z.sum(axis=0)
+        if self.hamiltonian[total[:, None] != total].any():
+            return [np.arange(len(total))]
+        return [np.flatnonzero(total == value) for value in np.unique(total)]
+
     def susceptibility(self, temperature: float) -> np.ndarray:
         """The static chi_ij of S^z."""
-        levels, states = self._spectrum
-        gaps = np.abs(np.subtract.outer(levels, levels)) / temperature
-        weights = special.softmax(-levels / temperature)
-        kernel = np.maximum.outer(weights, weights) * special.exprel(-gaps)
-        moments = np.array([states.conj().T * diagonal @ states for diagonal in self.spin_z])
-        means = moments.diagonal(axis1=1, axis2=2).real @ weights
-        flat = moments.reshape(len(moments), -1)
-        return (((flat * kernel.ravel()) @ flat.conj().T).real - np.outer(means, means)) / temperature
-
-    @cached_property
-    def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        return scipy.linalg.eigh(self.hamiltonian)
+        hamiltonian = self.hamiltonian if self.hamiltonian.imag.any() else self.hamiltonian.real
+        spectra = [np.linalg.eigh(hamiltonian[sector][:, sector]) for sector in self.sectors]
+        ground, partition, means, products = min(levels[0] for levels, _ in spectra), 0.0, 0.0, 0.0
+        for sector, (levels, states) in zip(self.sectors, spectra, strict=True):
+            weights, gaps = np.exp((ground - levels) / temperature), np.abs(np.subtract.outer(levels, levels))
+            kernel = np.maximum.outer(weights, weights) * special.exprel(-gaps / temperature)
+            moments = states.conj().T * self.spin_z[:, None, sector] @ states
+            flat = moments.reshape(len(moments), -1)
+            partition, means = partition + weights.sum(), means + moments.diagonal(axis1=1, axis2=2).real @ weights
+            products = products + ((flat * kernel.ravel()) @ flat.conj().T).real
+        return (products / partition - np.outer(means, means) / partition**2) / temperature
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,33 +24,48 @@ class Vertex(NamedTuple):
     is_shifted: bool = False  # it is made of a +- L^z; those are never carried by a worm
 
 
-def vertices_of(split: Split, terms: Sequence[PortTerm], shift: float) -> tuple[float, list[Vertex]]:
-    """The constant and the vertices. A `shift` of 0 gives each port the least constant that keeps a +- L^z positive."""
-    constant, vertices = 0.0, list[Vertex]()
-    raising = cache(_raising)
-    for axis, blocks, *ports in terms:
-        interiors = [split.interiors[block] for block in blocks]
-        if axis == "transverse":  # L^x R^x + L^y R^y = (L^+ R^- + L^- R^+) / 2
-            left, right = (np.tensordot(port, raising(own), 1) for port, own in zip(ports, interiors, strict=True))
-            vertices.append(Vertex(-0.5, (Half(blocks[0], left, 1), Half(blocks[1], right.T, -1))))
-            vertices.append(Vertex(-0.5, (Half(blocks[0], left.T, -1), Half(blocks[1], right, 1))))
-        else:  # L R = a b - [(a + L)(b - R) + (a - L)(b + R)] / 2
-            left, right = (port @ own.spin_z for port, own in zip(ports, interiors, strict=True))
-            a, b = ((1 + shift) * np.abs(port).max() for port in (left, right))
-            constant += a * b
-            for sign in (1, -1):
-                halves = Half(blocks[0], np.diag(a + sign * left), 0), Half(blocks[1], np.diag(b - sign * right), 0)
-                vertices.append(Vertex(0.5, halves, is_shifted=True))
+# For each axis, a term's two vertices: their number, and what each side's port is a sum of.
+# L^x R^x + L^y R^y = (L^+ R^- + L^- R^+) / 2, and L^z R^z = a b - [(a + L^z)(b - R^z) + (a - L^z)(b + R^z)] / 2.
+FORMS = {
+    "transverse": [(-0.5, ("S+", "S-")), (-0.5, ("S-", "S+"))],
+    "longitudinal": [(0.5, ("Sz", "-Sz")), (0.5, ("-Sz", "Sz"))],
+}
+CHARGES = {"S+": 1, "S-": -1, "Sz": 0, "-Sz": 0}
+
+
+def constants_of(split: Split, term: PortTerm) -> list[float]:
+    """Its a and b. At a shift of 1, each is the least that keeps a +- L^z positive."""
+    sides = zip((term.left, term.right), term.blocks, term.shifts, strict=True)
+    lengths = [shift * float(np.abs(port) @ split.interiors[block].spins) for port, block, shift in sides]
+    return lengths if term.axis == "longitudinal" else [0, 0]
+
+
+def vertices_of(split: Split, terms: Sequence[PortTerm]) -> tuple[float, list[Vertex]]:
+    """The constant and the vertices. Those of the terms come first, in their order."""
+    constant, vertices, parts = 0.0, list[Vertex](), cache(parts_of)
+    for term in terms:
+        a, b = constants_of(split, term)
+        constant += a * b
+        for factor, forms in FORMS[term.axis]:
+            first, second = (
+                Half(block, np.tensordot(weights, parts(split.interiors[block], form), 1), CHARGES[form])
+                for block, form, weights in zip(term.blocks, forms, ([*term.left, a], [*term.right, b]), strict=True)
+            )
+            vertices.append(Vertex(factor, (first, second), is_shifted=term.axis == "longitudinal"))
     for blocks, bonds in split.bonds.items():
         for bond in bonds:
             vertices += [Vertex(-1, halves) for halves in as_products(split, blocks, bond.sites, bond.rest)]
     return constant, vertices
 
 
-def _raising(interior: Interior) -> np.ndarray:
-    """S^+ of each spin."""
-    alone = [(spin_matrices(spin)[0] + 1j * spin_matrices(spin)[1]).real for spin in interior.spins]
-    return np.array([embed(matrix, [slot], interior.spins) for slot, matrix in enumerate(alone)])
+def parts_of(interior: Interior, form: str) -> np.ndarray:
+    """That operator of each spin, and then the identity."""
+    matrices = []
+    for slot, spin in enumerate(interior.spins):
+        x, y, z = spin_matrices(spin)
+        alone = {"S+": x + 1j * y, "S-": x - 1j * y, "Sz": z, "-Sz": -z}[form].real
+        matrices.append(embed(alone, [slot], interior.spins))
+    return np.array([*matrices, np.eye(len(matrices[0]))])
 
 
 def as_products(

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from signopt._basis.basis import Bases, Basis
+from signopt._basis.canonical import rephase
 from signopt._basis.haar import haar_unitaries
-from signopt._basis.layout import CONTENT, bases_from_tree, bases_to_tree
+from signopt._basis.layout import CONTENT, bases_from_tree, bases_to_tree, has_bases
 from signopt._basis.rotation import identities
 from signopt._errors import InputError
 from signopt._job.clusterings import clusterings_for
@@ -32,7 +33,7 @@ MOST_RACING_SPINS = 150
 def settle_bases(workshop: Workshop, racers: Sequence[type[Ensemble]]) -> Bases:
     """A search gives the first racer's basis as `plain`, and the last one's as `traced`. Once stored, they stay."""
     problem, given = workshop.problem, given_bases(workshop.problem)
-    if tree := workshop.recall(CONTENT):
+    if has_bases(tree := workshop.recall(CONTENT) or {}):
         bases = bases_from_tree(tree)
         if given and _fingerprints(given) != _fingerprints(bases):
             raise InputError("basis.file differs from the basis in the output folder; choose another --out")
@@ -40,8 +41,21 @@ def settle_bases(workshop: Workshop, racers: Sequence[type[Ensemble]]) -> Bases:
     if problem.job.basis.file and not given:
         raise InputError(f"basis.file: {problem.job.basis.file} does not exist")
     bases = given or _fixed(problem.job, problem.model) or _search(workshop, racers)
-    workshop.keep(CONTENT, bases_to_tree(bases))
+    keep_bases(workshop, bases)
     return bases
+
+
+def keep_bases(workshop: Workshop, bases: Bases) -> None:
+    workshop.keep(CONTENT, (workshop.recall(CONTENT) or {}) | bases_to_tree(bases))
+
+
+def eigenbases_before_a_search(workshop: Workshop) -> list[Basis]:
+    """One for each clustering. There are none if the bases are stored, or the job asks for one."""
+    job, model = workshop.problem.job, workshop.problem.model
+    if has_bases(workshop.recall(CONTENT)) or not job.basis.leaves_the_basis_open:
+        return []
+    clustered = {name: cluster_model(model, clusters) for name, clusters in clusterings_for(model, "auto").items()}
+    return [Basis.of("eigen", name, own, rephase(own.types, own.eigenbases)) for name, own in clustered.items()]
 
 
 def _fingerprints(bases: Bases) -> tuple[str, str]:
@@ -70,7 +84,7 @@ def _search(workshop: Workshop, racers: Sequence[type[Ensemble]]) -> Bases:
     keeps_spin_z = wants_spin_z and job.basis.search == "best"
     finder = CandidateFinder(job.basis, job.run.seed, workshop.run, workshop.say, keeps_spin_z, _hints(workshop))
     candidates = finder.candidates(small, clusterings_for(small, job.basis.cluster))
-    track = Racetrack(job.run.seed, workshop.run, job.run.sweeps * len(job.run.temperatures))
+    track = Racetrack(job.run.seed, workshop.run, job.run.usual_sweeps * len(job.run.temperatures))
     chosen, findings = [], []
     for racer in racers:
         workshop.say(f"Racing the bases for the {racer.sampler} sampler")
@@ -84,7 +98,7 @@ def _search(workshop: Workshop, racers: Sequence[type[Ensemble]]) -> Bases:
 
 def _hints(workshop: Workshop) -> list[Basis]:
     """In a scan, a search also starts from the bases of its earlier neighbours."""
-    nearby = map(bases_from_tree, workshop.recall_nearby(CONTENT))
+    nearby = map(bases_from_tree, filter(has_bases, workshop.recall_nearby(CONTENT)))
     return [basis for bases in nearby for basis in (bases.plain, bases.traced) if basis.kind == "optimized"]
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from signopt._basis.basis import Bases, Basis
-from signopt._basis.layout import bases_from_tree
+from signopt._basis.layout import bases_from_tree, has_bases
 from signopt._errors import InputError
 from signopt._job.clusterings import LISTED, clusterings_for
 from signopt._model.spin_model import SpinModel
@@ -11,7 +11,7 @@ from signopt._samplers.protocol import Problem
 
 
 def given_bases(problem: Problem) -> Bases | None:
-    if problem.given is None:
+    if problem.given is None or not has_bases(problem.given):
         return None
     job, model, bases = problem.job, problem.model, bases_from_tree(problem.given)
     plain = carry_over(bases.plain, model, job.basis.cluster)

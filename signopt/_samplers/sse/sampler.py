@@ -8,11 +8,12 @@ import numpy as np
 
 from signopt._basis.basis import Bases, Basis
 from signopt._basis.layout import CONTENT as BASIS
+from signopt._basis.layout import has_bases
 from signopt._model.quantities import quantities_of
 from signopt._samplers.chain import short_run
 from signopt._samplers.pilots import PILOT_OPERATORS, run_on_each, trials_of
 from signopt._samplers.protocol import Problem, Sampler, Setup, Size, Workshop
-from signopt._samplers.sse.bases import settle_bases
+from signopt._samplers.sse.bases import eigenbases_before_a_search, keep_bases, settle_bases
 from signopt._samplers.sse.ensemble import LARGE_SHIFT, Ensemble, Method
 from signopt._samplers.sse.given_basis import given_bases
 from signopt._samplers.sse.measurements import Measurements
@@ -26,6 +27,7 @@ PROBE_STEP, STRONGEST_PROBE = 1.5, 0.5
 
 
 class SseSampler(Sampler):
+    search_name = "basis"
     ensemble: ClassVar[type[Ensemble]]
     racer: ClassVar[type[Ensemble]]  # whose sign the basis search raises for it
     role: ClassVar[str]  # which of the job's two bases it takes
@@ -33,9 +35,11 @@ class SseSampler(Sampler):
     def role_in(self, problem: Problem) -> str:
         return self.role
 
-    def objection(self, problem: Problem) -> None:
+    def objection(self, problem: Problem) -> str | None:
         """It can run any model, once the job's basis file fits that."""
-        given_bases(problem)
+        if problem.given and not given_bases(problem):
+            return f"basis.file holds blocks alone, and the {self.name} sampler needs a basis"
+        return None
 
     def sizes(self, problem: Problem) -> list[Size]:
         return sizes_of(problem, self.ensemble)
@@ -46,10 +50,18 @@ class SseSampler(Sampler):
         return settle_bases(workshop, list(racers))
 
     def search(self, workshop: Workshop) -> str:
-        was_stored, bases = workshop.recall(BASIS), self.bases(workshop)
+        was_stored, bases = has_bases(workshop.recall(BASIS)), self.bases(workshop)
         if was_stored and self is workshop.samplers[0]:
             show_findings(workshop, bases.findings)
         return f"The {bases.plain.label} basis is basis.h5"
+
+    def unsearched(self, workshop: Workshop, temperature: float) -> list[Setup]:
+        models = {basis: basis.apply(workshop.problem.model) for basis in eigenbases_before_a_search(workshop)}
+        return [replace(self.ensemble.usual(model, temperature), basis=basis) for basis, model in models.items()]
+
+    def forgo_search(self, workshop: Workshop, setup: Setup) -> None:
+        basis = cast(Basis, cast(Ensemble, setup).basis)
+        keep_bases(workshop, Bases(basis, basis, []))
 
     def _basis(self, workshop: Workshop, role: str) -> Basis:
         return getattr(self.bases(workshop), role)

@@ -17,6 +17,7 @@ from signopt._samplers.sse.search.recipes import Landscape, RunTasks, best_minim
 from signopt._tasks import Task
 
 RACING_FAMILIES = 10  # of the default search, beside the known bases
+MOST_ELEMENTS = 6e5  # of all starts of one clustering
 TWINS = 1e-4  # the tolerance within which two minima in canonical form are one
 
 
@@ -75,9 +76,18 @@ class CandidateFinder:
         if any(map(_is_sign_free, unsearched := group([], known))):
             return unsearched
         self.say(f"Searching {landscape.name} bases")
-        minima = best_minima(landscape, self.section.starts, self._hints_for(landscape.name, landscape.model))
+        minima = best_minima(
+            landscape, self._starts_for(landscape.model), self._hints_for(landscape.name, landscape.model)
+        )
         ranked = enumerate(group(minima, known))
         return [family for rank, family in ranked if rank < RACING_FAMILIES or family.known_as]
+
+    def _starts_for(self, model: ClusterModel) -> int:
+        """A start costs time for each element of each type of bond. A job that says nothing gets a bounded search."""
+        if "starts" in self.section.model_fields_set or not self.section.leaves_the_basis_open:
+            return self.section.starts
+        elements = sum(bond.matrix.size for bond in model.types)
+        return int(np.clip(MOST_ELEMENTS / elements, 1, self.section.starts))
 
     def _hints_for(self, name: str, model: ClusterModel) -> list[Rotations]:
         needed = {kind.spins for kind in model.kinds if kind.spins}

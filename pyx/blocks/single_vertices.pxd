@@ -1,0 +1,115 @@
+# The update of the vertices that can be inserted and removed alone.
+from libc.stdint cimport int32_t, int64_t
+from libc.stdlib cimport free
+
+from block_products cimport Bench
+from block_tables cimport BlockVertex
+from histories cimport Event, History, accept_trial, begin_trial, insert_event, place_of, remove_event, trial_ratio
+from memory cimport resize
+from rng cimport Rng, random_count, random_uniform
+
+cdef enum:
+    INSERT = 0                # in place of an offer's `op`
+    REMOVE = 1
+
+cdef struct Offers:
+    double rate               # of candidates, over their weight: about the ratio of traces that an insertion brings
+    Event *drawn
+    Event *by_time
+    int64_t *bucket_ends
+    int64_t count, capacity
+
+
+cdef inline void destroy_offers(Offers *offers) noexcept:
+    free(offers.drawn)
+    free(offers.by_time)
+    free(offers.bucket_ends)
+
+
+cdef inline bint is_single(const Bench *bench, Event event, int32_t block) noexcept nogil:
+    """Whether it is the first half of such a vertex."""
+    return event.vertex < bench.tables.insertable and bench.tables.vertices[event.vertex].block[0] == block
+
+
+cdef inline int draw_offers(Offers *offers, Bench *bench, History *histories, Rng *rng) except -1 nogil:
+    """Every vertex that could be removed, and a Poisson number of candidates of each kind."""
+    cdef int32_t block, vertex
+    cdef int64_t index, _
+    offers.count = 0
+    for block in range(bench.tables.block_count):
+        for index in range(histories[block].size):
+            if is_single(bench, histories[block].events[index], block):
+                vertex = histories[block].events[index].vertex
+                add_offer(offers, Event(histories[block].events[index].time, REMOVE, vertex))
+    for vertex in range(bench.tables.insertable):
+        for _ in range(random_count(rng, offers.rate * bench.beta * bench.tables.vertices[vertex].weight)):
+            add_offer(offers, Event(random_uniform(rng), INSERT, vertex))
+    bench.work += 25 * (offers.count + bench.tables.insertable)
+    return 0
+
+
+cdef inline int add_offer(Offers *offers, Event offer) except -1 nogil:
+    if offers.count == offers.capacity:
+        offers.capacity = 2 * offers.capacity + 16
+        resize(<void **>&offers.drawn, offers.capacity * sizeof(Event))
+        resize(<void **>&offers.by_time, offers.capacity * sizeof(Event))
+        resize(<void **>&offers.bucket_ends, offers.capacity * sizeof(int64_t))
+    offers.drawn[offers.count] = offer
+    offers.count += 1
+    return 0
+
+
+cdef inline void sort_offers(Offers *offers) noexcept nogil:
+    """Times are spread evenly, so buckets leave little for an insertion sort to do."""
+    cdef int64_t index, place, bucket, count = offers.count
+    cdef Event offer
+    for index in range(count):
+        offers.bucket_ends[index] = 0
+    for index in range(count):
+        offers.bucket_ends[<int64_t>(offers.drawn[index].time * (count - 1))] += 1
+    for index in range(1, count):
+        offers.bucket_ends[index] += offers.bucket_ends[index - 1]
+    for index in range(count):
+        bucket = <int64_t>(offers.drawn[index].time * (count - 1))
+        offers.bucket_ends[bucket] -= 1
+        offers.by_time[offers.bucket_ends[bucket]] = offers.drawn[index]
+    for index in range(1, count):
+        offer, place = offers.by_time[index], index
+        while place and offers.by_time[place - 1].time > offer.time:
+            offers.by_time[place] = offers.by_time[place - 1]
+            place -= 1
+        offers.by_time[place] = offer
+
+
+cdef inline double offered_ratio(Bench *bench, History *histories, Event offer) noexcept nogil:
+    """f' / f of the two blocks."""
+    cdef const BlockVertex *vertex = &bench.tables.vertices[offer.vertex]
+    cdef History *history
+    cdef double ratio = 1
+    cdef int side
+    for side in range(2):
+        history = &histories[vertex.block[side]]
+        begin_trial(history)
+        if offer.op == REMOVE:
+            remove_event(history, place_of(history, offer.time))
+        else:
+            insert_event(history, Event(offer.time, vertex.op[side], offer.vertex))
+        ratio *= trial_ratio(bench, history)
+    return ratio
+
+
+cdef inline int update_single_vertices(Offers *offers, Bench *bench, History *histories, Rng *rng) except -1 nogil:
+    """Going through time in order, each offer finds the products before and after it ready."""
+    cdef int64_t index
+    cdef Event offer
+    cdef int side
+    draw_offers(offers, bench, histories, rng)
+    sort_offers(offers)
+    for index in range(offers.count):
+        offer = offers.by_time[index]
+        if random_uniform(rng) < offered_ratio(bench, histories, offer) * (
+            offers.rate if offer.op == REMOVE else 1 / offers.rate
+        ):
+            for side in range(2):
+                accept_trial(&histories[bench.tables.vertices[offer.vertex].block[side]])
+    return 0

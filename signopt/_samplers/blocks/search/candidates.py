@@ -1,0 +1,177 @@
+"""The partitions that are worth a race: the least frustrated ones, for each size of block."""
+
+import json
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from signopt._errors import InputError
+from signopt._job.clusterings import named_clusterings
+from signopt._job.hamiltonian import build_model
+from signopt._model.clustering import Clustering
+from signopt._samplers.blocks.search.annealing import annealed, spins_in
+from signopt._samplers.blocks.search.covers import best_shapes, covers_by
+from signopt._samplers.blocks.search.frustration import Frustration
+from signopt._samplers.blocks.search.graph import SpinGraph
+from signopt._samplers.blocks.search.symmetry import generators_of
+from signopt._samplers.blocks.search.tilings import Tiling, shortest_tilings, sizes_that_fit
+from signopt._samplers.protocol import Workshop
+from signopt._statistics.seeds import seed_sequence
+from signopt._tasks import Task
+
+STEPS_IN_A_TASK = 240
+MOST_STEPS = 20  # of the annealing, times the cube of the spins in a block
+KEPT = 14  # partitions
+WORST_RACED = 2  # frustration, over the least
+SHAPES, MOST_COVERED_SPINS = 5, 400
+# The lowest temperatures of the two ratings, over the energy that one spin can change. The cold one favours blocks
+# with a gap, even if they cut strong bonds, and the warm one minds those bonds.
+COLD, WARM = 1 / 16, 1 / 4
+
+
+class Candidate(NamedTuple):
+    frustrations: tuple[float, ...]  # by the cold rating, and by the warm one
+    blocks: Clustering
+
+
+class Grounds(NamedTuple):
+    """What every task of the search needs."""
+
+    graph: SpinGraph
+    regular: SpinGraph  # the same lattice without open boundaries and single terms, which would hide its symmetries
+    generators: np.ndarray
+    temperatures: tuple[float, ...]  # of the two ratings
+
+
+class CandidateFinder:
+    def __init__(self, workshop: Workshop, temperature: float) -> None:
+        self._workshop, self._section, self._seed = workshop, workshop.problem.job.model, workshop.problem.job.run.seed
+        self._temperatures = tuple(max(temperature, own * workshop.problem.model.local_width) for own in (COLD, WARM))
+        self.graph = SpinGraph.of(workshop.problem.model)
+
+    @cached_property
+    def _grounds(self) -> Grounds:
+        regular = self.graph
+        if self.graph.model.lattice and (self._section.terms or self.graph.model.lattice.is_open.any()):
+            regular = self._regular_graph() or self.graph
+        task = Task(generators_of, (regular, seed_sequence(self._seed, "symmetries")))
+        return Grounds(self.graph, regular, self._workshop.run({"symmetries": task})[0], self._temperatures)
+
+    def _regular_graph(self, **changes: Any) -> SpinGraph | None:
+        try:
+            return SpinGraph.of(
+                build_model(self._section.model_copy(update={"boundary": None, "terms": [], **changes}))
+            )
+        except InputError:  # it is too small to be closed into a torus, or has nothing but those terms
+            return None
+
+    def leaders(self, limits: Iterable[int], work: float, with_covers: bool) -> dict[int, list[Candidate]]:
+        """By the most states in a block. `work` is for each of those limits."""
+        tasks: dict[int, dict[str, Task]] = {}
+        for limit in limits:
+            steps = min(work / self._work_per_step(limit), MOST_STEPS * spins_in(limit, self.graph) ** 3)
+            count, tasks[limit] = max(1, round(steps / STEPS_IN_A_TASK)), {}
+            if with_covers and self.graph.triangle_weight and len(self.graph) <= MOST_COVERED_SPINS:
+                tasks[limit] |= self._task(find_covers, limit)
+            for number in range(count):
+                tasks[limit] |= self._task(anneal, limit, max(2, min(STEPS_IN_A_TASK, round(steps))), number)
+            tasks[limit] |= self._task(rate_named_clusterings, limit)
+        everything = {name: task for own in tasks.values() for name, task in own.items()}
+        results = dict(zip(everything, self._workshop.run(everything), strict=True))
+        return {
+            limit: ranked(candidate for name in own for candidate in _decoded_candidates(results[name]))
+            for limit, own in tasks.items()
+        }
+
+    def _work_per_step(self, limit: int) -> float:
+        return 4e5 + 1e4 * len(self.graph) + 8e3 * limit + 100 * limit**2
+
+    def _task(self, function: Callable[..., np.ndarray], *arguments: int) -> dict[str, Task]:
+        name = f"{function.__name__} {self._temperatures} {arguments}"
+        return {name: Task(function, (self._grounds, seed_sequence(self._seed, name), *arguments))}
+
+    def from_long_periods(self, limit: int, best: Candidate) -> tuple[list[Candidate], str | None]:
+        """Where the best partition leaves frustrated triangles that a tiling would not: that tiling, or advice."""
+        lattice, left = self.graph.model.lattice, self.graph.share_of_triangles_left(best.blocks)
+        if lattice is None or left < 0.05:
+            return [], None
+        side = 4 if len(lattice.cell.vectors) == 3 else spins_in(limit, self.graph) + 1
+        if not (roomy := self._regular_graph(size=[side] * len(lattice.cell.vectors), supercell=None)):
+            return [], None
+        task = Task(find_tilings, (roomy, seed_sequence(self._seed, "tilings"), limit, left / 2))
+        tilings = [Tiling(*tiling) for tiling in _decoded(self._workshop.run({f"tilings {limit} {left!r}": task})[0])]
+        if fitting := [blocks for tiling in tilings if (blocks := tiling.on(lattice))][:2]:
+            return _decoded_candidates(_best_of(self._grounds, fitting)), None
+        if not tilings:
+            return [], None
+        return [], (
+            f"On this size, the best blocks leave {left:.0%} of the frustrated triangles. "
+            f"Blocks that leave far fewer fit {sizes_that_fit(tilings, lattice)}."
+        )
+
+
+def anneal(grounds: Grounds, seed: np.random.SeedSequence, limit: int, steps: int, number: int) -> np.ndarray:
+    """Tasks follow the two ratings in turn."""
+    frustration, chance = Frustration(grounds.graph, grounds.temperatures[1 - number % 2]), np.random.default_rng(seed)
+    tried = annealed(grounds.regular, grounds.generators, frustration, limit, steps, chance)
+    by_value = {_rounded(value): blocks for value, blocks in tried}
+    return _best_of(grounds, [by_value[value] for value in sorted(by_value)[:KEPT]])
+
+
+def find_covers(grounds: Grounds, seed: np.random.SeedSequence, limit: int) -> np.ndarray:
+    shapes = best_shapes(grounds.regular, grounds.generators, limit, SHAPES)
+    return _best_of(grounds, covers_by(shapes, len(grounds.graph)))
+
+
+def rate_named_clusterings(grounds: Grounds, seed: np.random.SeedSequence, limit: int) -> np.ndarray:
+    named = named_clusterings(grounds.graph.model).values()
+    small = [
+        blocks for blocks in named if all(len(own) == 1 or grounds.graph.states_of(own) <= limit for own in blocks)
+    ]
+    return _best_of(grounds, small)
+
+
+def find_tilings(roomy: SpinGraph, seed: np.random.SeedSequence, limit: int, most_left: float) -> np.ndarray:
+    for relief, copies in best_shapes(roomy, generators_of(roomy, seed), limit, 2):
+        is_good = 1 - relief * len(roomy) / len(copies[0]) / (roomy.triangle_weight or 1) < most_left
+        if is_good and (tilings := shortest_tilings(roomy.model, copies)):
+            return _encoded(tilings)
+    return _encoded([])
+
+
+def _best_of(grounds: Grounds, partitions: Iterable[Clustering]) -> np.ndarray:
+    """Blocks that an open boundary has cut fall into their parts."""
+    ratings = [Frustration(grounds.graph, temperature) for temperature in grounds.temperatures]
+    cut = [tuple(part for own in blocks for part in grounds.graph.connected_parts(own)) for blocks in partitions]
+    return _encoded(ranked(Candidate(tuple(_rounded(rate(blocks)) for rate in ratings), blocks) for blocks in cut))
+
+
+def _rounded(frustration: float) -> float:
+    return float(f"{frustration:.5e}")
+
+
+def ranked(candidates: Iterable[Candidate]) -> list[Candidate]:
+    """The leaders of the two ratings in turn. Partitions of equal frustration are, as a rule, images of each other."""
+    distinct = {candidate.frustrations: candidate for candidate in candidates}
+    if not distinct:
+        return []
+    orders = [sorted(distinct, key=itemgetter(rating)) for rating in (1, 0)]
+    bounds = WORST_RACED * np.min(list(distinct), axis=0)
+    leaders = dict.fromkeys(key for pair in zip(*orders, strict=True) for key in pair if (key <= bounds).any())
+    return [distinct[key] for key in leaders][:KEPT]
+
+
+def _encoded(value: Any) -> np.ndarray:
+    """A task's result is an array."""
+    return np.frombuffer(json.dumps(value).encode(), "u1")
+
+
+def _decoded(result: np.ndarray) -> Any:
+    return json.loads(result.tobytes())
+
+
+def _decoded_candidates(result: np.ndarray) -> list[Candidate]:
+    return [Candidate(tuple(values), tuple(map(tuple, blocks))) for values, blocks in _decoded(result)]

@@ -1,0 +1,75 @@
+"""What a search for blocks found, as basis.h5 keeps it, and as it is carried to another lattice."""
+
+import json
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from signopt._errors import InputError
+from signopt._estimate import Estimate
+from signopt._job.clusterings import LARGEST_BLOCK
+from signopt._model.clustering import Clustering
+from signopt._model.spin_model import SpinModel
+from signopt._samplers.blocks.ports import Ports
+from signopt._samplers.blocks.search.graph import SpinGraph
+from signopt._samplers.blocks.search.tilings import Tiling
+from signopt._samplers.protocol import Workshop
+from signopt._trees import Tree
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    partitions: list[Clustering]  # the winner, and then the best of each smaller size, for higher temperatures
+    temperature: float  # of the race
+    ports: dict[str, Ports] = field(default_factory=dict)  # the winner's, if tuning them paid
+    findings: list[dict[str, Any]] = field(default_factory=list)
+
+    def to_tree(self, model: SpinModel) -> Tree:
+        tilings = [Tiling.of(model, blocks) for blocks in self.partitions] if model.lattice else []
+        ports = {key: [part.tolist() for part in own] for key, own in self.ports.items()}
+        parts = {"partitions": self.partitions, "tilings": tilings, "ports": ports, "findings": self.findings}
+        return {"temperature": self.temperature} | {name: json.dumps(part) for name, part in parts.items()}
+
+    @classmethod
+    def from_tree(cls, tree: Tree) -> "Outcome":
+        partitions = [tuple(map(tuple, blocks)) for blocks in json.loads(tree["partitions"])]
+        ports = {key: Ports(*map(np.array, own)) for key, own in json.loads(tree["ports"]).items()}
+        return cls(partitions, tree["temperature"], ports, json.loads(tree["findings"]))
+
+    @classmethod
+    def carried_to(cls, model: SpinModel, tree: Tree) -> "Outcome":
+        """From a file of the same lattice in any size that its period fits, or of as many spins."""
+        stored, graph = cls.from_tree(tree), SpinGraph.of(model)
+        tilings = [Tiling(*tiling) for tiling in json.loads(tree["tilings"])]
+        partitions: list[Clustering | None] = list(stored.partitions)
+        if tilings and model.lattice:
+            partitions = [tiling.on(model.lattice) for tiling in tilings]
+            if partitions[0] is None:
+                raise InputError(
+                    "basis.file: its blocks do not fit this lattice and size. They were found on "
+                    f"supercell = {tilings[0].period}, and fit its multiples"
+                )
+        elif (count := sum(map(len, stored.partitions[0]))) != len(model.spins):
+            raise InputError(f"basis.file: its blocks are for {count} spins, and this model has {len(model.spins)}")
+        cut = [tuple(part for own in blocks for part in graph.connected_parts(own)) for blocks in partitions if blocks]
+        if (states := max(graph.states_of(block) for blocks in cut for block in blocks)) > LARGEST_BLOCK:
+            raise InputError(f"basis.file: here a block has {states} states, and the limit is {LARGEST_BLOCK}")
+        return replace(stored, partitions=cut)
+
+
+def show_findings(workshop: Workshop, findings: list[dict[str, Any]]) -> None:
+    rows = [
+        [
+            " + ".join(f"{count} of {size}" for size, count in finding["blocks"]),
+            finding["ports"],
+            "-" if finding["frustration"] is None else f"{finding['frustration']:.3g}",
+            f"{finding['temperature']:.3g}",
+            str(Estimate(**finding["sign"])),
+            f"{finding['relative_cost']:.2g}",
+            "chosen" if finding["chosen"] else "",
+        ]
+        for finding in findings[:8]
+    ]
+    if rows:
+        workshop.table(["blocks", "ports", "frustration", "T", "sign", "cost", ""], rows)

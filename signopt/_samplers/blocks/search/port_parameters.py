@@ -1,0 +1,43 @@
+"""The freedom of the ports, as one row of numbers that is zero for the usual ones.
+
+With any matrix A, the ports left exp(A) and right exp(-A^T) give the same couplings.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from signopt._samplers.blocks.ports import Ports
+
+# The size of a step, for turns of the terms into each other, for shears, and for shifts. The sign has a narrow
+# ridge along the turns, which act alike on both sides.
+TURN, SHEAR, SHIFT = 1.0, 0.25, 0.5
+FIRST_TURN = 0.1  # symmetry often makes the usual ports a saddle point
+
+
+def first_parameters(usual: Mapping[str, Ports]) -> np.ndarray:
+    counts = [ports.left.shape[1] for ports in usual.values()]
+    return np.concatenate([np.triu(np.full((count + 2, count), FIRST_TURN), 1).ravel() for count in counts])
+
+
+def pieces_of(usual: Mapping[str, Ports], parameters: Any, library: Any = np) -> dict[str, tuple[Any, Any]]:
+    """By junction: A, and the logarithms of the shifts. The `library` is NumPy or PyTorch."""
+    pieces, first = {}, 0
+    for key, ports in usual.items():
+        terms = ports.left.shape[1]
+        rows = parameters[first : first + terms * (terms + 2)].reshape(terms + 2, terms)
+        turns, shears = library.triu(rows[:terms], 1), library.tril(rows[:terms], -1)
+        pieces[key] = TURN * (turns - turns.T) + SHEAR * (shears + shears.T), SHIFT * rows[terms:]
+        first += terms * (terms + 2)
+    return pieces
+
+
+def ports_at(usual: Mapping[str, Ports], parameters: np.ndarray) -> dict[str, Ports]:
+    return {
+        key: Ports(
+            usual[key].left @ scipy.linalg.expm(turn), usual[key].right @ scipy.linalg.expm(-turn.T), np.exp(logs)
+        )
+        for key, (turn, logs) in pieces_of(usual, parameters).items()
+    }

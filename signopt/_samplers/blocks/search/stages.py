@@ -1,0 +1,159 @@
+"""The search from start to end: small blocks, large blocks, and then the winner's ports."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from signopt._job.clusterings import blocks_for
+from signopt._model.clustering import Clustering
+from signopt._samplers.blocks.ports import Ports
+from signopt._samplers.blocks.search.annealing import spins_in
+from signopt._samplers.blocks.search.candidates import Candidate, CandidateFinder, ranked
+from signopt._samplers.blocks.search.outcome import Outcome, show_findings
+from signopt._samplers.blocks.search.port_tuning import tuned_ports
+from signopt._samplers.blocks.setup import BlockSetup, Coupled, work_per_vertex
+from signopt._samplers.blocks.split import Split
+from signopt._samplers.protocol import WORK_PER_SECOND, Setup, Workshop
+from signopt._samplers.racing import Standing, first_heat_work, job_work, race, telling_temperature
+
+LIMITS = (4, 8, 16, 64, 128, 256)  # of a block's states; each gets a search of its own
+SMALL = 8  # states
+GOOD_SIGN = 0.85  # above it, neither larger blocks nor other ports can repay a search
+TELLING_SIGN = 0.12  # below it, a race moves to a higher temperature
+MOST_SECONDS = 200  # of CPU time, unless basis.search_time asks for more
+MOST_TIMES_THE_JOB = 6
+FIRST_STAGE_WORK = 2e8
+# Shares of the work, for finding partitions, for their race, for the ports, and for the race of those.
+FINDING, RACING, TUNING, CHECKING = 0.15, 0.5, 0.25, 0.1
+FEWEST_TUNING_SECONDS = 5  # less would not repay the loading of PyTorch
+FIELD = 12  # of the largest size; each smaller one sends half as many
+
+
+class _Search:
+    def __init__(self, workshop: Workshop) -> None:
+        self._workshop, self._job, self._model = workshop, workshop.problem.job, workshop.problem.model
+        self._coldest = min(self._job.run.temperatures)
+        self._finder = CandidateFinder(workshop, self._coldest)
+        self._frustrations: dict[Clustering, tuple[float, ...]] = {}
+        self._splits: dict[Clustering, Split] = {}
+
+    def outcome(self) -> Outcome:
+        if (wanted := self._job.basis.blocks) and wanted != "auto":
+            return self._with_ports(self._alone(blocks_for(self._model, wanted)))
+        graph, largest = self._finder.graph, self._job.basis.largest_block
+        if all(graph.states_of(part) <= largest for part in graph.components):
+            return Outcome([graph.components], self._coldest)
+        # Of the limits that let in equally many spins, the highest.
+        limits = list(
+            {spins_in(limit, graph): limit for limit in sorted({min(largest, own) for own in LIMITS})}.values()
+        )
+        small = [limit for limit in limits if limit <= SMALL] or limits[:1]
+        self._workshop.say("Searching for small blocks")
+        standings = self._race(
+            self._finder.leaders(small, FIRST_STAGE_WORK, with_covers=False), 3, 4 * FIRST_STAGE_WORK
+        )
+        if self._sign_when_coldest(standings[0]) > GOOD_SIGN and not self._job.basis.search_time:
+            return self._outcome(standings, {})
+        work = self._work(standings[0])
+        limits = [limit for limit in limits if self._is_affordable(limit, standings[0], work)] or small
+        return self._with_ports(self._with_large_blocks(limits, standings, work), work)
+
+    def _setup(self, blocks: Clustering, temperature: float, ports: Mapping[str, Ports] | None = None) -> BlockSetup:
+        if blocks not in self._splits:
+            self._splits[blocks] = Split.of(self._model, blocks)
+        return BlockSetup(Coupled.at(self._splits[blocks], temperature, ports, self._job.run.shift), temperature)
+
+    def _alone(self, blocks: Clustering) -> list[Standing]:
+        """Blocks that the job gives need no trial, unless the job is large enough to tune their ports."""
+        setup = self._setup(blocks, self._coldest)
+        unraced = Standing(setup, sign=0, sign_error=0, cost=0, spread=0)
+        if self._work(unraced) * TUNING < FEWEST_TUNING_SECONDS * WORK_PER_SECOND or setup.is_sign_free:
+            return [unraced._replace(sign=1)]
+        return self._race({0: [Candidate((), blocks)]}, 1, 0)
+
+    def _sign_when_coldest(self, standing: Standing) -> float:
+        return standing.sign if standing.setup.temperature == self._coldest else 0
+
+    def _work(self, leader: Standing) -> float:
+        """A search can win back no more than 1 / sign^2, and a short job could never win back a long search."""
+        if self._job.basis.search_time:
+            return self._job.basis.search_time * WORK_PER_SECOND
+        times_the_job = min(MOST_TIMES_THE_JOB, 0.3 / max(self._sign_when_coldest(leader), 0.01) ** 2)
+        setups = [leader.setup.at(temperature) or leader.setup for temperature in self._job.run.temperatures]
+        return min(MOST_SECONDS * WORK_PER_SECOND, times_the_job * sum(job_work(self._job, own) for own in setups))
+
+    def _is_affordable(self, limit: int, leader: Standing, work: float) -> bool:
+        """Sectors of S^z make a product cost about a seventeenth of the cube of the states."""
+        multiplications = limit**3 / (17 if self._model.conserves_spin_z() else 1)
+        return 3 * first_heat_work(leader.setup, work_per_vertex(multiplications)) < RACING * work
+
+    def _with_large_blocks(self, limits: list[int], small: list[Standing], work: float) -> list[Standing]:
+        self._workshop.say(f"Searching for blocks of up to {limits[-1]} states")
+        leaders = self._finder.leaders(limits, FINDING * work / 2, with_covers=work > 10 * WORK_PER_SECOND)
+        if work > 10 * WORK_PER_SECOND:
+            tiled, advice = self._finder.from_long_periods(limits[-1], leaders[limits[-1]][0])
+            leaders[limits[-1]] = ranked([*tiled, *leaders[limits[-1]]])
+            if advice:
+                self._workshop.warn(advice)
+        holder = Candidate(self._frustrations[small[0].setup.groups], small[0].setup.groups)
+        return self._race({0: [holder], **leaders}, FIELD, RACING * work)
+
+    def _race(self, leaders: Mapping[int, Sequence[Candidate]], most: int, work: float) -> list[Standing]:
+        field: dict[tuple[float, ...], Clustering] = {}
+        for rank, limit in enumerate(sorted(leaders, reverse=True)):
+            heat = first_heat_work(self._setup(leaders[limit][0].blocks, self._coldest))
+            for frustrations, blocks in leaders[limit][: max(1, min(most >> rank, int(work / 3 / heat)))]:
+                field.setdefault(frustrations, blocks)
+                self._frustrations[blocks] = frustrations
+        scouts = list(field.values())[: 1 + (most > 3) * 2]
+        heats = 1 + (30 * first_heat_work(self._setup(scouts[0], self._coldest)) < work)
+        temperature = telling_temperature(
+            self._workshop,
+            lambda own: [self._setup(blocks, own) for blocks in scouts],
+            self._coldest,
+            TELLING_SIGN,
+            heats,
+        )
+        # ln(sign) falls about as 1 / T^3, so a difference in the sign counts for more where it is colder.
+        sign_power = min(4, (temperature / self._coldest) ** 3)
+        setups = [self._setup(blocks, temperature) for blocks in field.values()]
+        return race(self._workshop, [setups], [work], sign_power, halves=True)[0]
+
+    def _with_ports(self, standings: list[Standing], work: float | None = None) -> Outcome:
+        leader, work = standings[0], work or self._work(standings[0])
+        blocks, temperature = leader.setup.groups, leader.setup.temperature
+        if leader.sign > GOOD_SIGN or TUNING * work < FEWEST_TUNING_SECONDS * WORK_PER_SECOND:
+            return self._outcome(standings, {})
+        if not (ports := tuned_ports(self._workshop, self._setup(blocks, temperature), TUNING * work)):
+            return self._outcome(standings, {})
+        tuned, spent = self._setup(blocks, temperature, ports), leader.work
+        final = race(self._workshop, [[tuned, leader.setup]], [CHECKING * work + spent])[0]
+        rescaled = next(own.cost for own in final if own.setup is leader.setup) / leader.cost
+        others = [standing._replace(cost=rescaled * standing.cost) for standing in standings[1:]]
+        return self._outcome([*final, *others], ports if final[0].setup is tuned else {}, tuned)
+
+    def _outcome(self, standings: list[Standing], ports: dict[str, Ports], tuned: Setup | None = None) -> Outcome:
+        winner, by_size = standings[0].setup, dict[int, Clustering]()
+        for standing in standings:
+            if (size := max(map(len, standing.setup.groups))) <= max(map(len, winner.groups)):
+                by_size.setdefault(size, standing.setup.groups)
+        raced = standings if len(standings) > 1 else []
+        findings = [self._finding(standing, standings[0], standing.setup is tuned) for standing in raced]
+        return Outcome(list(by_size.values()), winner.temperature, ports, findings)
+
+    def _finding(self, standing: Standing, winner: Standing, is_tuned: bool) -> dict[str, Any]:
+        return {
+            "blocks": sorted(Counter(map(len, standing.setup.groups)).items(), reverse=True),
+            "ports": "tuned" if is_tuned else "usual",
+            "frustration": next(iter(self._frustrations[standing.setup.groups]), None),
+            "temperature": standing.setup.temperature,
+            "sign": {"mean": standing.sign, "error": standing.sign_error},
+            "relative_cost": standing.cost / (winner.cost or 1),
+            "chosen": standing is winner,
+        }
+
+
+def search_blocks(workshop: Workshop) -> Outcome:
+    outcome = _Search(workshop).outcome()
+    show_findings(workshop, outcome.findings)
+    return outcome

@@ -1,0 +1,162 @@
+"""The block sampler's set-up: a partition, and the ports between its blocks."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from signopt._job.schema import USUAL_SWEEPS
+from signopt._model.clustering import Clustering
+from signopt._model.quantities import Quantity
+from signopt._points import ResultPath
+from signopt._samplers.blocks.kernel import BlockKernel, Pace
+from signopt._samplers.blocks.ports import Ports, PortTerm, port_terms
+from signopt._samplers.blocks.split import Interior, Split
+from signopt._samplers.blocks.tables import BlockTables, block_tables
+from signopt._samplers.blocks.vertices import constants_of, vertices_of
+from signopt._samplers.protocol import WORK_PER_SECOND, Problem, Setup, Start
+from signopt._statistics.jackknife import Estimator
+from signopt._statistics.sums import COLUMNS, reweighted
+from signopt._trees import Tree
+
+WINDOW = 4.5  # the reach of a worm's step in imaginary time, over 1 / (the energy that one spin can change)
+LONGEST_WORM = 400  # steps, for each vertex and block; a longer one is undone
+CRUDE_ENERGY = "s_crude_e"  # without its controls. Its noise cancels that of H^2 in the specific heat.
+PINS = {Start.UP: 1, Start.DOWN: -1}  # without vertices, each block is in its own thermal state
+SSE_WORK = 50  # for each operator and sweep
+FEWEST_DEFAULT_SWEEPS, MOST_DEFAULT_SECONDS = 10_000, 120
+
+
+def work_per_vertex(multiplications: float) -> float:
+    """In a sweep, where a product of a block's matrices takes so many. It is fitted to the kernel's count."""
+    return 2300 + 1.8 * multiplications
+
+
+@dataclass(frozen=True, eq=False)
+class Coupled:
+    """Blocks and their ports, at any temperature. Ports are stored, since another processor might find others."""
+
+    split: Split
+    terms: Sequence[PortTerm]
+    quantities: Sequence[Quantity] = ()
+
+    @classmethod
+    def at(
+        cls, split: Split, temperature: float, tuned: Mapping[str, Ports] | None = None, shift: float | None = None
+    ) -> "Coupled":
+        """A job's `shift` replaces the tuned ones."""
+        terms = port_terms(split, temperature, tuned)
+        return cls(split, [term._replace(shifts=[1 + shift] * 2) for term in terms] if shift else terms)
+
+    @cached_property
+    def description(self) -> str:
+        return json.dumps([self.split.blocks, self.terms])
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.description.encode()).hexdigest()[:16]
+
+    @cached_property
+    def vertex_rate(self) -> float:
+        """Roughly, for each unit of imaginary time."""
+        rate = sum(float(np.abs(bond.rest).max()) + abs(bond.transverse) / 8 for bond in self.split.all_bonds)
+        return rate + sum(math.prod(constants_of(self.split, term)) for term in self.terms)
+
+    @cached_property
+    def work_per_vertex(self) -> float:
+        has_sectors = self.split.model.conserves_spin_z()
+
+        def multiplications(interior: Interior) -> float:
+            sizes = map(len, interior.sectors) if has_sectors else [len(interior.hamiltonian)]
+            return sum(size**3 for size in sizes) * (8 if interior.hamiltonian.imag.any() else 1)
+
+        known = {interior: multiplications(interior) for interior in set(self.split.interiors)}
+        return work_per_vertex(float(np.mean([known[interior] for interior in self.split.interiors])))
+
+
+@lru_cache(maxsize=1)  # the copies of a tempered chain share them
+def _tables_of(coupled: Coupled) -> BlockTables:
+    return block_tables(coupled.split, *vertices_of(coupled.split, coupled.terms), coupled.quantities)
+
+
+@dataclass(frozen=True, eq=False)
+class BlockSetup(Setup):
+    coupled: Coupled
+    temperature: float
+    sampler = "blocks"
+    settling_sweeps = 50
+
+    @property
+    def signature(self) -> str:
+        return f"{self.coupled.digest} {self.sampler}"
+
+    @property
+    def expected_operators(self) -> float:
+        return self.coupled.vertex_rate / self.temperature + len(self.groups)
+
+    @property
+    def work_per_operator(self) -> float:  # type: ignore[override]
+        return self.coupled.work_per_vertex
+
+    @property
+    def default_sweeps(self) -> int:
+        """They take about as long as the usual number of the SSE's."""
+        operators = self.coupled.split.model.summed_width / (2 * self.temperature)
+        work = min(USUAL_SWEEPS * operators * SSE_WORK, MOST_DEFAULT_SECONDS * WORK_PER_SECOND)
+        sweeps = work / self.work_per_sweep
+        return int(np.clip(float(f"{sweeps:.1e}"), FEWEST_DEFAULT_SWEEPS, USUAL_SWEEPS))
+
+    @property
+    def label(self) -> str:
+        return f"blocks of {max(map(len, self.groups))}"
+
+    @property
+    def groups(self) -> Clustering:
+        return self.coupled.split.blocks
+
+    @property
+    def is_sign_free(self) -> bool:
+        return not self.coupled.split.bonds
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*COLUMNS, CRUDE_ENERGY, *(quantity.column for quantity in self.coupled.quantities))
+
+    def estimators(self, problem: Problem) -> dict[ResultPath, Estimator]:
+        scale = self.temperature**2 * len(problem.model.spins)
+        return super().estimators(problem) | {
+            ("specific_heat",): lambda means: (reweighted(means, "s_h2") - reweighted(means, CRUDE_ENERGY) ** 2) / scale
+        }
+
+    def event_sizes(self) -> dict[str, float]:
+        """Where no vertex joins the blocks, nothing can have been missed."""
+        return {column: size * bool(self.coupled.split.bonds) for column, size in super().event_sizes().items()}
+
+    def sweeps_for(self, operators: float, fewest: int, most: int) -> int:
+        """As much work as so many operators of the SSE would be. Fewer sweeps do, since each forgets more."""
+        share = self.settling_sweeps / Setup.settling_sweeps
+        return int(np.clip(operators * Setup.work_per_operator / self.work_per_sweep, share * fewest, most))
+
+    def at(self, temperature: float) -> "BlockSetup":
+        return replace(self, temperature=temperature)
+
+    def to_tree(self) -> Tree:
+        return {"description": self.coupled.description}
+
+    def new_kernel(self, seed: np.random.SeedSequence, start: Start) -> BlockKernel:
+        return self.kernel_for(_tables_of(self.coupled), seed, start)
+
+    def kernel_for(self, tables: BlockTables, seed: np.random.SeedSequence, start: Start) -> BlockKernel:
+        strongest = tables.vertices["weight"][: tables.insertable].max(initial=0)
+        pace = Pace(
+            window=WINDOW / self.coupled.split.model.local_width,
+            most_steps=round(LONGEST_WORM * self.expected_operators),
+            balance_times=math.ceil(1 + 0.7 * strongest / self.temperature),
+        )
+        kernel = BlockKernel(tables, self.temperature, pace, seed)
+        kernel.compiled.start_pin = PINS.get(start, 0)
+        return kernel

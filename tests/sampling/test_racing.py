@@ -1,0 +1,97 @@
+"""The race between set-ups, on made-up ones whose costs are known."""
+
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from signopt._samplers.protocol import Kernel, Setup
+from signopt._samplers.racing import race, winners
+from signopt._statistics.sums import COLUMNS
+from tests.helpers import SEED
+
+
+@dataclass(frozen=True, eq=False)
+class Noise(Setup):
+    """Its cost is variance x work / sign^2."""
+
+    sampler: str
+    temperature: float
+    variance: float
+    sign: float = 1
+    work: float = 1e4
+
+    @property
+    def signature(self):
+        return self.sampler
+
+    @property
+    def expected_operators(self):
+        return self.work / self.work_per_operator
+
+    def new_kernel(self, seed, start):
+        return NoiseKernel(self, np.random.default_rng(seed))
+
+    def to_tree(self):
+        return {}
+
+
+class NoiseKernel(Kernel):
+    def __init__(self, setup, chance):
+        self.setup, self.chance = setup, chance
+
+    def measure(self, sweeps, sums):
+        signs = np.where(self.chance.random(sweeps) < (1 + self.setup.sign) / 2, 1, -1)
+        energies = self.chance.normal(-7, self.setup.variance**0.5, sweeps)
+        for column, value in {
+            "sweeps": sweeps,
+            "s": signs.sum(),
+            "s_e": signs @ energies,
+            "work": sweeps * self.setup.work,
+        }.items():
+            sums[COLUMNS.index(column)] += value
+
+    thermalize = snapshot = restore = lambda *arguments: None
+
+
+@dataclass
+class Bench:
+    seed: int
+    names: list = field(default_factory=list)
+
+    @property
+    def problem(self):
+        return SimpleNamespace(job=SimpleNamespace(run=SimpleNamespace(seed=self.seed, sweeps=10**7)))
+
+    def run(self, tasks):
+        self.names += tasks
+        return [task.run(lambda progress: False) for task in tasks.values()]
+
+
+@pytest.mark.parametrize(
+    "rival", [{"variance": 1.8}, {"variance": 0.45, "sign": 0.5}, {"variance": 0.09, "work": 2e5}], ids=str
+)
+def test_a_rival_that_costs_nearly_twice_as_much_loses(rival):
+    field = [Noise("rival", 1, **rival), Noise("best", 1, 1)]
+    assert sum(race(Bench(SEED + n), [field], [1e10])[0][0].setup is field[1] for n in range(10)) >= 9
+
+
+def test_a_clear_race_ends_after_one_heat_and_a_close_one_at_its_budget():
+    clear, close = Bench(SEED), Bench(SEED)
+    race(clear, [[Noise("a", 1, 1), Noise("b", 1, 30)]], [1e10])
+    standings = race(close, [[Noise(name, 1, 1) for name in "abcdef"]], [5e8])[0]
+    assert len(clear.names) == 2
+    assert len(close.names) > 6
+    assert sum(standing.work for standing in standings) < 5e8
+
+
+def test_close_temperatures_share_their_races():
+    temperatures, bench = np.geomspace(0.1, 1, 33).tolist(), Bench(SEED)
+    fields = [
+        {"cold": Noise("cold", own, 1), "hot": Noise("hot", own, 20 if own < 0.25 else 0.05)} for own in temperatures
+    ]
+    assert [setup.sampler for setup in winners(bench, fields)] == [
+        "cold" if own < 0.25 else "hot" for own in temperatures
+    ]
+    assert len({name.split()[2] for name in bench.names}) < 12
