@@ -1,6 +1,6 @@
 """Measures signopt against its peers and against itself. Every figure is a ratio within this run.
 
-    python scripts/benchmark.py [--seconds 10] [peers] [size] [search] [traced] [parallel] [nlce] [blocks]
+    python scripts/benchmark.py [--seconds 10] [SECTION ...]
 
 Run it on an idle machine. It needs a C compiler for the yardstick, and measures ALPS if pyalps is installed.
 """
@@ -13,12 +13,12 @@ from pathlib import Path
 
 from signopt._cli.launch import THREAD_LIMITS
 
-SECTIONS = ["peers", "size", "search", "traced", "parallel", "nlce", "blocks"]
+SECTIONS = ["peers", "size", "search", "traced", "parallel", "nlce", "blocks", "block_size", "reach", "choice"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("sections", nargs="*", help="default: peers and size")
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; by default the first two")
     parser.add_argument("--seconds", type=float, default=10, help="of sampling, for each case")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):

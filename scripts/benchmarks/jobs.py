@@ -42,7 +42,7 @@ class Measurement:
     cost: Cost
     operators: float
     nanoseconds: float  # for each operator and sweep
-    setup_seconds: float  # start-up, search and pilots
+    setup_seconds: float  # start-up, searches, races and thermalization
     megabytes: float  # the peak of a launch that only samples
 
 
@@ -76,9 +76,11 @@ def point_of(job: Path) -> dict:
 
 def measure_job(folder: Path, model: str, basis: str, run: str, seconds: float, chains: int = 4) -> Measurement:
     job, before = write_job(folder, model, basis, f"{run}, chains = {chains}"), children_seconds()
-    launch(job, "run.sweeps=400")
-    setup = children_seconds() - before
-    megabytes = launch(job, f"run.sweeps={math.ceil(400 * seconds / point_of(job)['cpu_seconds'])}")
+    # The searches spend in proportion to the job, so a job with the defaults runs its default sweeps first.
+    launch(job, *(["run.sweeps=400"] if basis else []))
+    first = point_of(job)
+    setup = children_seconds() - before - first["cpu_seconds"]
+    megabytes = launch(job, f"run.sweeps={math.ceil(first['sweeps'] * seconds / first['cpu_seconds'])}")
     point = point_of(job)
     with h5py.File(folder / "out/results.h5") as file:
         bins, spins = file["bins/0"], json.loads(file.attrs["summary"])["spins"]

@@ -9,6 +9,7 @@ from signopt._frame.screen import Screen
 
 # The peers' costs were recorded, to about 15%, on an AMD EPYC core where the yardstick took this long.
 RECORDED_NANOSECONDS = 30.5
+ERROR = 1e-4  # of E per spin, at which the time of the searches is counted too
 SITE, DIMER, TRIMER = (
     'kind = "computational"',
     'kind = "eigen", cluster = "dimer"',
@@ -33,12 +34,18 @@ def measure(folder: Path, seconds: float) -> None:
         before = yardstick(folder, "chain", seconds / 10)[1]
         own = measure_job(folder / str(number), model, basis, run, seconds)
         speed = mean([before, yardstick(folder, "chain", seconds / 10)[1]])  # a machine's speed drifts
-        peers = {peer: Cost(cost * speed / RECORDED_NANOSECONDS, 0.15) for peer, cost in recorded.items()}
+        peers = {
+            f"{peer}, recorded": Cost(cost * speed / RECORDED_NANOSECONDS, 0.15) for peer, cost in recorded.items()
+        }
         if basis == SITE:
             peers["yardstick, measured"] = yardstick(folder, name, seconds)[0]
             if measured := alps(folder, name, seconds):
                 peers["ALPS, measured"] = measured
-        rows += [[name, str(own.cost), peer, str(cost), cost.over(own.cost)] for peer, cost in peers.items()]
+        with_setup = Cost(own.cost.value + ERROR**2 * own.setup_seconds, own.cost.relative_error)
+        rows += [
+            [name, str(own.cost), peer, str(cost), cost.over(own.cost), cost.over(with_setup)]
+            for peer, cost in peers.items()
+        ]
         figures = [
             own.nanoseconds,
             own.nanoseconds / speed,
@@ -47,5 +54,7 @@ def measure(folder: Path, seconds: float) -> None:
             own.setup_seconds,
         ]
         details.append([name, own.point["sampler"], *(f"{figure:.3g}" for figure in figures)])
-    Screen().table(["case", "signopt's cost", "peer", "its cost", "ratio"], rows)
+    Screen().table(
+        ["case", "signopt's cost", "peer", "its cost", "ratio", f"with our set-up, to an error of {ERROR:g}"], rows
+    )
     Screen().table(["case", "sampler", "ns/operator", "/ yardstick", "autocorrelation", "MB", "set-up (s)"], details)
