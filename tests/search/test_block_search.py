@@ -140,6 +140,15 @@ def test_a_size_that_no_good_partition_fits_gets_advice(tmp_path):
     assert "(48 spins) or its multiples" in " ".join(command("optimize", job, "--out", tmp_path / "out").stderr.split())
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("size", [[12, 12], [13, 11]])
+def test_a_large_lattice_gets_the_blocks_of_a_smaller_one(size):
+    model = signopt.Model(lattice="kagome", size=size)
+    blocks = signopt.optimize_basis(model, [2], sampler="blocks", sweeps=10, largest_block=8).blocks
+    assert sorted(itertools.chain(*blocks)) == list(range(len(model.spins)))
+    assert len(blocks) < len(model.spins) / 2
+
+
 def test_found_blocks_serve_other_temperatures_and_larger_lattices(tmp_path):
     def kagome_of(*size, **keys):
         return signopt.Model(lattice="kagome", size=list(size), **keys)

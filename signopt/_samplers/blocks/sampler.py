@@ -10,13 +10,12 @@ from signopt._errors import InputError
 from signopt._job.clusterings import blocks_for
 from signopt._model.clustering import Clustering
 from signopt._model.operators import dimension_of
-from signopt._model.quantities import Quantity, quantities_of
 from signopt._samplers.blocks.ports import PortTerm
 from signopt._samplers.blocks.search.annealing import spins_in
 from signopt._samplers.blocks.search.graph import SpinGraph
 from signopt._samplers.blocks.search.outcome import Outcome, show_findings
 from signopt._samplers.blocks.search.stages import search_blocks
-from signopt._samplers.blocks.setup import BlockSetup, Coupled
+from signopt._samplers.blocks.setup import BlockSetup, Coupled, signed_quantities
 from signopt._samplers.blocks.split import Split
 from signopt._samplers.protocol import Problem, Sampler, Setup, Size, Workshop
 from signopt._samplers.racing import winners
@@ -45,7 +44,7 @@ class BlockSampler(Sampler):
         """Before a search, those of the largest blocks that it may choose."""
         model, coldest = problem.model, min(problem.job.run.temperatures)
         if blocks := _known_blocks(problem):
-            setup = BlockSetup(Coupled.at(Split.of(model, blocks), coldest, shift=problem.job.run.shift), coldest)
+            setup = BlockSetup(Coupled.at(Split.of(model, blocks), coldest).as_in(problem), coldest)
             states = max(dimension_of(model.spins_of(block)) for block in blocks)
             count, bonds, operators = len(blocks), len(setup.coupled.split.bonds), setup.expected_operators
         else:
@@ -75,20 +74,20 @@ class BlockSampler(Sampler):
         return f"The blocks of {max(map(len, outcome.partitions[0]))} are in basis.h5"
 
     def setups(self, workshop: Workshop, temperatures: Sequence[float]) -> list[Setup]:
-        outcome, shift = self._outcome(workshop), workshop.problem.job.run.shift
-        splits = [Split.of(workshop.problem.model, blocks) for blocks in outcome.partitions]
-        tuned = {"tuned": Coupled.at(splits[0], outcome.temperature, outcome.ports, shift)} if outcome.ports else {}
+        outcome, problem = self._outcome(workshop), workshop.problem
+        splits = [Split.of(problem.model, blocks) for blocks in outcome.partitions]
+        tuned = {"tuned": Coupled.at(splits[0], outcome.temperature, outcome.ports)} if outcome.ports else {}
 
         def field(temperature: float) -> dict[str, Setup]:
             is_near = temperature <= NEAR * outcome.temperature
             rivals = splits[: 0 if tuned else 1] if is_near else splits
-            usual = {str(number): Coupled.at(split, temperature, shift=shift) for number, split in enumerate(rivals)}
-            return {name: BlockSetup(coupled, temperature) for name, coupled in (tuned | usual).items()}
+            usual = {str(number): Coupled.at(split, temperature) for number, split in enumerate(rivals)}
+            return {name: BlockSetup(coupled.as_in(problem), temperature) for name, coupled in (tuned | usual).items()}
 
         return winners(workshop, list(map(field, temperatures)))
 
     def observing(self, workshop: Workshop, setups: Sequence[Setup]) -> list[Setup]:
-        quantities = _quantities(workshop.problem)
+        quantities = signed_quantities(workshop.problem)
         couplings = [replace(cast(BlockSetup, setup).coupled, quantities=quantities) for setup in setups]
         return [BlockSetup(coupled, setup.temperature) for coupled, setup in zip(couplings, setups, strict=True)]
 
@@ -96,11 +95,7 @@ class BlockSampler(Sampler):
         blocks, terms = json.loads(tree["description"])
         split = Split.of(workshop.problem.model, tuple(map(tuple, blocks)))
         ports = [PortTerm(axis, tuple(pair), *numbers) for axis, pair, *numbers in terms]
-        return BlockSetup(Coupled(split, ports, _quantities(workshop.problem)), temperature)
-
-
-def _quantities(problem: Problem) -> list[Quantity]:
-    return [quantity for quantity in quantities_of(problem.results) if not quantity.is_unsigned]
+        return BlockSetup(Coupled(split, ports, signed_quantities(workshop.problem)), temperature)
 
 
 def _from_file(problem: Problem) -> Outcome | None:

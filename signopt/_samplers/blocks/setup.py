@@ -11,7 +11,8 @@ import numpy as np
 
 from signopt._job.schema import USUAL_SWEEPS
 from signopt._model.clustering import Clustering
-from signopt._model.quantities import Quantity
+from signopt._model.quantities import Quantity, quantities_of
+from signopt._model.spin_model import SpinModel
 from signopt._points import ResultPath
 from signopt._samplers.blocks.kernel import BlockKernel, Pace
 from signopt._samplers.blocks.ports import Ports, PortTerm, port_terms
@@ -36,6 +37,16 @@ def work_per_vertex(multiplications: float) -> float:
     return 2300 + 1.8 * multiplications
 
 
+def signed_quantities(problem: Problem) -> list[Quantity]:
+    return [quantity for quantity in quantities_of(problem.results) if not quantity.is_unsigned]
+
+
+def keeps_sectors(model: SpinModel, quantities: Sequence[Quantity]) -> bool:
+    """As a rule. The correlations of an anisotropic model move S^z between blocks."""
+    has_pairs = any(len(term.sites) == 2 for quantity in quantities for term in quantity.terms)
+    return model.conserves_spin_z() and (not has_pairs or model.is_isotropic())
+
+
 @dataclass(frozen=True, eq=False)
 class Coupled:
     """Blocks and their ports, at any temperature. Ports are stored, since another processor might find others."""
@@ -45,12 +56,14 @@ class Coupled:
     quantities: Sequence[Quantity] = ()
 
     @classmethod
-    def at(
-        cls, split: Split, temperature: float, tuned: Mapping[str, Ports] | None = None, shift: float | None = None
-    ) -> "Coupled":
-        """A job's `shift` replaces the tuned ones."""
-        terms = port_terms(split, temperature, tuned)
-        return cls(split, [term._replace(shifts=[1 + shift] * 2) for term in terms] if shift else terms)
+    def at(cls, split: Split, temperature: float, tuned: Mapping[str, Ports] | None = None) -> "Coupled":
+        return cls(split, port_terms(split, temperature, tuned))
+
+    def as_in(self, problem: Problem) -> "Coupled":
+        """With the job's shift in place of the tuned ones, and with its quantities if those change the chain."""
+        shift, quantities = problem.job.run.shift, signed_quantities(problem)
+        terms = [term._replace(shifts=[1 + shift] * 2) for term in self.terms] if shift else self.terms
+        return Coupled(self.split, terms, () if keeps_sectors(problem.model, quantities) else quantities)
 
     @cached_property
     def description(self) -> str:
@@ -68,7 +81,7 @@ class Coupled:
 
     @cached_property
     def work_per_vertex(self) -> float:
-        has_sectors = self.split.model.conserves_spin_z()
+        has_sectors = keeps_sectors(self.split.model, self.quantities)
 
         def multiplications(interior: Interior) -> float:
             sizes = map(len, interior.sectors) if has_sectors else [len(interior.hamiltonian)]

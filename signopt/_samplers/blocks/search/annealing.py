@@ -4,6 +4,7 @@ import bisect
 import itertools
 import math
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from signopt._samplers.blocks.search.symmetry import free_elements, free_group
 HOTTEST, COLDEST = 0.25, 0.02  # as changes of ln(frustration)
 STEPS_PER_ORBIT = 5
 PROPOSALS = 3
+MOST_ORBITS = 400  # with more, no affordable annealing gets anywhere
 
 
 class _Motif:
@@ -22,6 +24,7 @@ class _Motif:
 
     def __init__(self, graph: SpinGraph, group: np.ndarray, most_states: int, chance: np.random.Generator) -> None:
         self._graph, self._group, self._most_states, self._chance = graph, group, most_states, chance
+        self._pieces_of, self._relief_of = cache(self._pieces), cache(graph.relief_of)
         self._orbit_of = group.min(axis=0).tolist()
         self.blocks: list[Cluster] = [(site,) for site in sorted(set(self._orbit_of))]
 
@@ -39,7 +42,7 @@ class _Motif:
         changes = [self.changed() for _ in range(PROPOSALS)]
         return max(
             changes,
-            key=lambda blocks: (-len(blocks) * keeps_blocks_full, round(sum(map(self._graph.relief_of, blocks)), 9)),
+            key=lambda blocks: (-len(blocks) * keeps_blocks_full, round(sum(map(self._relief_of, blocks)), 9)),
         )
 
     def changed(self) -> list[Cluster]:
@@ -51,10 +54,13 @@ class _Motif:
         grown, evicted = [*self._without(block, newcomer), newcomer], []
         while self._graph.states_of(grown) > self._most_states and len(grown) > 1:
             evicted.append(grown.pop(self._chance.integers(len(grown) - 1)))
-        blocks = [part for own in [*others, tuple(grown)] for part in self._graph.connected_parts(own)]
+        blocks = [part for own in [*others, tuple(grown)] for part in self._pieces_of(own)]
         for site in evicted:
             blocks = self._rehoused(site, blocks)
-        return sorted(map(self._in_order, blocks))
+        return sorted(part for own in blocks for part in self._pieces_of(own))
+
+    def _pieces(self, block: Cluster) -> list[Cluster]:
+        return list(map(self._in_order, self._graph.connected_parts(block)))
 
     def _pick(self, options: list) -> tuple:
         return options[self._chance.integers(len(options))]
@@ -103,6 +109,9 @@ def annealed(
         orbits, keeps_blocks_full = spins * chance.choice([1, 1, 2]), chance.random() < 0.7
         groups = [free_group(elements, len(graph), orbits, chance) for _ in range(2)]
         group = max(groups, key=len)
+        if len(graph) > MOST_ORBITS * len(group):
+            steps -= MOST_ORBITS
+            continue
         motif, known = _Motif(graph, group, most_states, chance), dict[tuple, float]()
         length = min(steps, STEPS_PER_ORBIT * len(motif.blocks))
         steps -= length

@@ -1,7 +1,7 @@
 """The partitions that are worth a race: the least frustrated ones, for each size of block."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from signopt._errors import InputError
 from signopt._job.clusterings import named_clusterings
 from signopt._job.hamiltonian import build_model
-from signopt._model.clustering import Clustering
+from signopt._model.clustering import Clustering, with_single_spins
 from signopt._samplers.blocks.search.annealing import annealed, spins_in
 from signopt._samplers.blocks.search.covers import best_shapes, covers_by
 from signopt._samplers.blocks.search.frustration import Frustration
@@ -26,7 +26,8 @@ STEPS_IN_A_TASK = 240
 MOST_STEPS = 20  # of the annealing, times the cube of the spins in a block
 KEPT = 14  # partitions
 WORST_RACED = 2  # frustration, over the least
-SHAPES, MOST_COVERED_SPINS = 5, 400
+SHAPES = 5
+MOST_SPINS = 400  # of a graph that is covered, or a lattice that is searched in its own size
 # The lowest temperatures of the two ratings, over the energy that one spin can change. The cold one favours blocks
 # with a gap, even if they cut strong bonds, and the warm one minds those bonds.
 COLD, WARM = 1 / 16, 1 / 4
@@ -54,11 +55,30 @@ class CandidateFinder:
 
     @cached_property
     def _grounds(self) -> Grounds:
-        regular = self.graph
-        if self.graph.model.lattice and (self._section.terms or self.graph.model.lattice.is_open.any()):
-            regular = self._regular_graph() or self.graph
+        graph = regular = self._smaller_graph() or self.graph
+        if graph is self.graph and (lattice := graph.model.lattice) and (self._section.terms or lattice.is_open.any()):
+            regular = self._regular_graph() or graph
         task = Task(generators_of, (regular, seed_sequence(self._seed, "symmetries")))
-        return Grounds(self.graph, regular, self._workshop.run({"symmetries": task})[0], self._temperatures)
+        return Grounds(graph, regular, self._workshop.run({"symmetries": task})[0], self._temperatures)
+
+    def _smaller_graph(self) -> SpinGraph | None:
+        """For a large lattice. Each side divides the job's if it can, so that every partition of it fits that."""
+        if not (lattice := self.graph.model.lattice) or len(self.graph) <= MOST_SPINS:
+            return None
+        dimensions = len(lattice.cell.vectors)
+        longest = max(3, round((MOST_SPINS / 3 / len(lattice.cell.positions)) ** (1 / dimensions)))
+        sides = np.gcd.reduce(lattice.supercell.vectors, axis=0).tolist()
+        size = [max((own for own in range(3, longest + 1) if side % own == 0), default=4) for side in sides]
+        return self._regular_graph(size=size, supercell=None)
+
+    def _on_the_job(self, candidates: Iterable[Candidate]) -> Iterator[Candidate]:
+        """Those that fit it."""
+        searched, lattice = self._grounds.graph, self.graph.model.lattice
+        for candidate in candidates:
+            if lattice is None or searched is self.graph:
+                yield candidate
+            elif blocks := Tiling.of(searched.model, candidate.blocks).on(lattice):
+                yield candidate._replace(blocks=self.graph.connected_blocks(blocks))
 
     def _regular_graph(self, **changes: Any) -> SpinGraph | None:
         try:
@@ -74,7 +94,7 @@ class CandidateFinder:
         for limit in limits:
             steps = min(work / self._work_per_step(limit), MOST_STEPS * spins_in(limit, self.graph) ** 3)
             count, tasks[limit] = max(1, round(steps / STEPS_IN_A_TASK)), {}
-            if with_covers and self.graph.triangle_weight and len(self.graph) <= MOST_COVERED_SPINS:
+            if with_covers and self.graph.triangle_weight and len(self._grounds.graph) <= MOST_SPINS:
                 tasks[limit] |= self._task(find_covers, limit)
             for number in range(count):
                 tasks[limit] |= self._task(anneal, limit, max(2, min(STEPS_IN_A_TASK, round(steps))), number)
@@ -82,12 +102,13 @@ class CandidateFinder:
         everything = {name: task for own in tasks.values() for name, task in own.items()}
         results = dict(zip(everything, self._workshop.run(everything), strict=True))
         return {
-            limit: ranked(candidate for name in own for candidate in _decoded_candidates(results[name]))
+            limit: ranked(self._on_the_job(found for name in own for found in _decoded_candidates(results[name])))
+            or [Candidate((0, 0), with_single_spins((), len(self.graph)))]
             for limit, own in tasks.items()
         }
 
     def _work_per_step(self, limit: int) -> float:
-        return 4e5 + 1e4 * len(self.graph) + 8e3 * limit + 100 * limit**2
+        return 4e5 + 1e4 * len(self._grounds.graph) + 8e3 * limit + 100 * limit**2
 
     def _task(self, function: Callable[..., np.ndarray], *arguments: int) -> dict[str, Task]:
         name = f"{function.__name__} {self._temperatures} {arguments}"
@@ -103,8 +124,11 @@ class CandidateFinder:
             return [], None
         task = Task(find_tilings, (roomy, seed_sequence(self._seed, "tilings"), limit, left / 2))
         tilings = [Tiling(*tiling) for tiling in _decoded(self._workshop.run({f"tilings {limit} {left!r}": task})[0])]
-        if fitting := [blocks for tiling in tilings if (blocks := tiling.on(lattice))][:2]:
-            return _decoded_candidates(_best_of(self._grounds, fitting)), None
+        if fitting := next(filter(None, (tiling.on(lattice) for tiling in tilings)), None):
+            # It leaves fewer triangles, so it is rated as the leader, whose place it would take.
+            return [
+                Candidate(tuple(0.99 * own for own in best.frustrations), self.graph.connected_blocks(fitting))
+            ], None
         if not tilings:
             return [], None
         return [], (
@@ -143,9 +167,8 @@ def find_tilings(roomy: SpinGraph, seed: np.random.SeedSequence, limit: int, mos
 
 
 def _best_of(grounds: Grounds, partitions: Iterable[Clustering]) -> np.ndarray:
-    """Blocks that an open boundary has cut fall into their parts."""
     ratings = [Frustration(grounds.graph, temperature) for temperature in grounds.temperatures]
-    cut = [tuple(part for own in blocks for part in grounds.graph.connected_parts(own)) for blocks in partitions]
+    cut = map(grounds.graph.connected_blocks, partitions)
     return _encoded(ranked(Candidate(tuple(_rounded(rate(blocks)) for rate in ratings), blocks) for blocks in cut))
 
 

@@ -47,6 +47,10 @@ class SpinGraph:
             left = [site for site in left if site not in reached]
         return parts
 
+    def connected_blocks(self, blocks: Clustering) -> Clustering:
+        """Those that an open boundary has cut fall into their parts."""
+        return tuple(part for block in blocks for part in self.connected_parts(block))
+
     @cached_property
     def components(self) -> Clustering:
         links = {site: list(neighbours) for site, neighbours in enumerate(self.neighbours)}

@@ -52,7 +52,7 @@ class Outcome:
                 )
         elif (count := sum(map(len, stored.partitions[0]))) != len(model.spins):
             raise InputError(f"basis.file: its blocks are for {count} spins, and this model has {len(model.spins)}")
-        cut = [tuple(part for own in blocks for part in graph.connected_parts(own)) for blocks in partitions if blocks]
+        cut = [graph.connected_blocks(blocks) for blocks in partitions if blocks]
         if (states := max(graph.states_of(block) for blocks in cut for block in blocks)) > LARGEST_BLOCK:
             raise InputError(f"basis.file: here a block has {states} states, and the limit is {LARGEST_BLOCK}")
         return replace(stored, partitions=cut)

@@ -11,7 +11,7 @@ from signopt._samplers.blocks.search.annealing import spins_in
 from signopt._samplers.blocks.search.candidates import Candidate, CandidateFinder, ranked
 from signopt._samplers.blocks.search.outcome import Outcome, show_findings
 from signopt._samplers.blocks.search.port_tuning import tuned_ports
-from signopt._samplers.blocks.setup import BlockSetup, Coupled, work_per_vertex
+from signopt._samplers.blocks.setup import BlockSetup, Coupled, keeps_sectors, signed_quantities, work_per_vertex
 from signopt._samplers.blocks.split import Split
 from signopt._samplers.protocol import WORK_PER_SECOND, Setup, Workshop
 from signopt._samplers.racing import Standing, first_heat_work, job_work, race, telling_temperature
@@ -61,7 +61,8 @@ class _Search:
     def _setup(self, blocks: Clustering, temperature: float, ports: Mapping[str, Ports] | None = None) -> BlockSetup:
         if blocks not in self._splits:
             self._splits[blocks] = Split.of(self._model, blocks)
-        return BlockSetup(Coupled.at(self._splits[blocks], temperature, ports, self._job.run.shift), temperature)
+        coupled = Coupled.at(self._splits[blocks], temperature, ports)
+        return BlockSetup(coupled.as_in(self._workshop.problem), temperature)
 
     def _alone(self, blocks: Clustering) -> list[Standing]:
         """Blocks that the job gives need no trial, unless the job is large enough to tune their ports."""
@@ -84,7 +85,9 @@ class _Search:
 
     def _is_affordable(self, limit: int, leader: Standing, work: float) -> bool:
         """Sectors of S^z make a product cost about a seventeenth of the cube of the states."""
-        multiplications = limit**3 / (17 if self._model.conserves_spin_z() else 1)
+        has_sectors = keeps_sectors(self._model, signed_quantities(self._workshop.problem))
+        is_complex = any(term.matrix.imag.any() for term, _ in self._model.distinct_terms())
+        multiplications = limit**3 / (17 if has_sectors else 1) * (8 if is_complex else 1)
         return 3 * first_heat_work(leader.setup, work_per_vertex(multiplications)) < RACING * work
 
     def _with_large_blocks(self, limits: list[int], small: list[Standing], work: float) -> list[Standing]:
