@@ -23,6 +23,7 @@ cdef struct Bench:            # what all blocks of a chain share
     double beta, work
     double multiplications    # for the benchmark
     int pin                   # 1 or -1 while a block's state at time 0 is held all up or all down
+    double stiffness          # the share of each block's own Hamiltonian that acts; below 1 only as a chain starts
     double *decays            # by level
     double *rooms[3]          # each holds a product
 
@@ -38,7 +39,7 @@ cdef inline void set_identity(const BlockTables *tables, const BlockInfo *info, 
 
 cdef inline void set_decays(Bench *bench, const BlockInfo *info, double duration) noexcept nogil:
     bench.arithmetic.exponentials(
-        bench.decays, bench.tables.levels + info.first_level, info.level_count, -bench.beta * duration
+        bench.decays, bench.tables.levels + info.first_level, info.level_count, -bench.stiffness * bench.beta * duration
     )
     bench.work += 25 + 1.5 * info.level_count
 

@@ -36,7 +36,7 @@ import numpy as np
 EVENT = np.dtype([("time", "f8"), ("op", "i4"), ("vertex", "i4")])
 
 cdef double ALMOST_ZERO = 1e-60    # stands in for a trace of zero, so that it can be divided out again
-cdef int64_t PINNED_SWEEPS = 20
+cdef int64_t STARTING_SWEEPS = 40  # at most, while the blocks are pinned or soft
 
 cdef struct Tuning:                # sums over the thermalization, in which old sweeps fade
     double sweeps, vertices, worms, steps
@@ -56,6 +56,7 @@ cdef class BlockChain:
     """One Markov chain. It starts with no vertices; `restore` gives it its random generator."""
 
     cdef public int start_pin                 # 1 or -1 if thermalization begins with all spins up or down
+    cdef public bint starts_soft              # whether it begins with the couplings between blocks alone
     cdef public double[::1] controls          # so much of each zero is added to the energy
     cdef public double[:, ::1] moments        # of 1, s, s e and s times each zero, in the late thermalization
     cdef object arrays
@@ -99,7 +100,7 @@ cdef class BlockChain:
             ends=<const int32_t *>address_of(tables.ends, sizeof(int32_t)),
         )
         self.bench.beta, self.energy_offset = 1 / temperature, tables.energy_offset
-        self.bench.arithmetic = choose_arithmetic(True)
+        self.bench.arithmetic, self.bench.stiffness = choose_arithmetic(True), 1
         self.shift_constant, self.is_isotropic = tables.shift_constant, tables.is_isotropic
         self.controls, self.moments = np.zeros(2), np.zeros((5, 5))
         self.diagonals, self.destinations = tables.diagonals, tables.destinations
@@ -186,14 +187,22 @@ cdef class BlockChain:
         return self.run_worms(fading)
 
     def thermalize(self, int64_t done, int64_t sweeps, int64_t total):
-        cdef int64_t index
+        cdef int64_t index, starting = min(STARTING_SWEEPS, total // 4)
         with nogil:
             for index in range(done, done + sweeps):
-                self.bench.pin = self.start_pin if index < min(PINNED_SWEEPS, total // 4) else 0
+                self.bench.pin = self.start_pin if index < starting else 0
+                if self.starts_soft and index < starting:
+                    self.set_stiffness(max(0, 2.0 * index / starting - 1))
                 self.sweep(min(0.5, 10.0 / total))
+                self.set_stiffness(1)
                 if index >= total // 4:
                     self.add_moments(self.sample())
             self.bench.pin = 0
+
+    cdef void set_stiffness(self, double stiffness) noexcept nogil:
+        if stiffness != self.bench.stiffness:
+            self.bench.stiffness = stiffness
+            self.set_beta(self.bench.beta)
 
     cdef void add_moments(self, Sample sample) noexcept nogil:
         cdef double s = sample.s, energy = sample.energy - self.energy_offset

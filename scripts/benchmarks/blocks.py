@@ -25,7 +25,7 @@ def measure(folder: Path, seconds: float) -> None:
             model, blocks = f"bonds = {system['bonds']}", f"blocks = {system['blocks']}"
             before = yardstick(folder, "chain", 0.2)[1]
             # A small sign needs more sweeps to be resolved at all.
-            own_seconds = seconds * max(1, math.sqrt(trial["cost"] / 5e-4))
+            own_seconds = seconds * max(1, math.sqrt(trial["cost"] / 3e-5) if trial["sign"][0] < 0.4 else 1)
             found = measure_job(folder / str(len(rows)), model, blocks, run, own_seconds)
             slowness = mean([before, yardstick(folder, "chain", 0.2)[1]]) / RECORDED_NANOSECONDS
             rows.append([name, f"{trial['temperature']:g}"])

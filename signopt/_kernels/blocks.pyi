@@ -7,6 +7,7 @@ EVENT: np.dtype
 
 class BlockChain:
     start_pin: int
+    starts_soft: bool
     controls: np.ndarray
     moments: np.ndarray
     multiplications: float

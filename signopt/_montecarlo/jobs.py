@@ -11,6 +11,7 @@ from signopt._frame.tables import show_points
 from signopt._job.schema import Job
 from signopt._montecarlo.limits import check_problem, default_chains
 from signopt._montecarlo.plans import settle_setups
+from signopt._montecarlo.race import worth_searching
 from signopt._montecarlo.sampling_stage import sample
 from signopt._parallel.farm import Farm
 from signopt._points import Summary
@@ -32,7 +33,7 @@ def optimize_job(job: Job, out: Path, farm: Farm, screen: Screen) -> Path:
     """Returns the folder of the job, or of a scan's last job."""
     with _sessions(job, out, farm, screen, ranks=None) as sessions:
         for session in sessions:
-            outcomes = dict.fromkeys(sampler.search(session) for sampler in session.samplers)
+            outcomes = dict.fromkeys(sampler.search(session) for sampler in worth_searching(session))
             for outcome in filter(None, outcomes):
                 screen.say(f"{outcome}, in {session.folder.path}")
             session.tasks.discard()

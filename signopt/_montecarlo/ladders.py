@@ -6,7 +6,7 @@ from operator import itemgetter
 from typing import cast
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy  # which loads a subpackage only when it is used
 
 from signopt._analysis.agreement import chance_of_differences
 from signopt._errors import InputError
@@ -66,7 +66,7 @@ def hotter_temperatures(setup: Setup, seed: np.random.SeedSequence, hottest: flo
     logs = np.linspace(0, span, 2 + math.ceil(1.5 * span))
     slopes = [_spread_of_slope(setup, setup.temperature * math.exp(log), *seed.spawn(1)) for log in logs]
     # A step is at most a factor of two.
-    distances = cumulative_trapezoid(np.maximum(slopes, STEP / math.log(2)), logs, initial=0)
+    distances = scipy.integrate.cumulative_trapezoid(np.maximum(slopes, STEP / math.log(2)), logs, initial=0)
     copies = math.ceil(distances[-1] / STEP)
     wanted = np.linspace(0, distances[-1], copies + 1)[1 : MOST_COPIES + 1]
     return setup.temperature * np.exp(np.interp(wanted, distances, logs))

@@ -1,6 +1,6 @@
 """Chooses each point's sampler, and spares the first sampler's search where that cannot win."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from signopt._samplers.protocol import Sampler, Setup, Workshop
 from signopt._samplers.racing import race, telling_temperature, winners
@@ -26,6 +26,14 @@ def cheapest_setups(workshop: Workshop, temperatures: Sequence[float]) -> list[S
             for setup in sampler.setups(workshop, hard):
                 fields[setup.temperature][setup.sampler] = setup
     return winners(workshop, list(fields.values()))
+
+
+def worth_searching(workshop: Workshop) -> Iterator[Sampler]:
+    """Each is to have searched before the next is asked for. No search can beat a first sampler that has no signs."""
+    first, *others = workshop.samplers
+    yield first
+    if others and not first.setups(workshop, [max(workshop.problem.job.run.temperatures)])[0].is_sign_free:
+        yield from others
 
 
 def _forgo_a_vain_search(workshop: Workshop, first: Sampler, rivals: Sequence[Sampler], coldest: float) -> None:

@@ -15,6 +15,7 @@ def exact_sign(folder, study, parameters):
     ]
 
 
+@pytest.mark.slow
 def test_the_studies_agree_with_each_other_and_with_exact_signs(tmp_path):
     study = Study(MODEL, "dimer", 1, sweeps=10_000, seed=SEED, out=tmp_path)
     families, path = study.families(3), study.trajectory(0, 6)

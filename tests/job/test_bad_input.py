@@ -56,7 +56,7 @@ def check(job):
         ("basis.kind=eigen;basis.file=a.h5", "give either kind or file"),
         ("run=3", "run: input should be a table"),
         ("run.sweeps", "expected KEY=VALUE"),
-        ("run.sweeps.x=1", "sweeps is not a table"),
+        ("run.temperatures.x=1", "temperatures is not a table"),
     ],
 )
 def test_a_mistake_is_named(overrides, message):

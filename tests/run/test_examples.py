@@ -10,13 +10,14 @@ import pytest
 
 from tests.helpers import ROOT, command, points_in, write_job
 
-SHORTENED = ["run.sweeps=600", "run.chains=2", "run.thermalization=100", "basis.starts=2", "run.temperatures=[2]"]
+SHORTENED = ["run.sweeps=600", "run.chains=2", "run.thermalization=100", "run.temperatures=[2]"]
 
 
 @pytest.mark.parametrize("job", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda path: path.name)
-def test_every_example_job_runs(tmp_path, job):
+@pytest.mark.parametrize("basis", ['basis.kind="eigen"', pytest.param("basis.starts=2", marks=pytest.mark.slow)])
+def test_every_example_job_runs(tmp_path, job, basis):
     assert command("run", job, "--dry-run", cwd=tmp_path).returncode == 0
-    result = command("run", job, "--out", tmp_path, *(f"--set={setting}" for setting in SHORTENED))
+    result = command("run", job, "--out", tmp_path, *(f"--set={setting}" for setting in [*SHORTENED, basis]))
     assert result.returncode == 0, result.stderr
     assert {point["sweeps"] for point in points_in(tmp_path)} == {600}
 
@@ -63,7 +64,7 @@ def test_templates(tmp_path, scheduler, template, sweeps, status, resubmits):
 
 
 def test_the_operators_of_a_large_shift_are_counted(tmp_path):
-    job = write_job(tmp_path / "job.toml", sweeps=200, thermalization=100, shift=50)
+    job = write_job(tmp_path / "job.toml", sweeps=200, thermalization=100, shift=50, tempering=False)
     table = command("run", job, "--dry-run", cwd=tmp_path).stdout.splitlines()
     (predicted,) = (float(line.split()[4]) for line in table if line.split()[:1] == ["dimer"])
     assert command("run", job, "--out", tmp_path / "out").returncode == 0

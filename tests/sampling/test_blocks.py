@@ -85,7 +85,7 @@ CASES = {
     "complex": (twisted(random_graph(3, 6), (X, Y)) | {"field": 0.4}, [[0, 1], [2, 3], [4, 5]], 0.4, SPINS, 0.9),
     "no S^z": (twisted(random_graph(3, 6), (Y, Z)) | {"field": 0.4}, [[0, 1], [2, 3], [4, 5]], 0.5, SPINS[:1], 0.95),
     "triangles": ({"lattice": "kagome", "size": [2, 2]}, "trimer", 0.8, [*SPINS, "structure_factor"], 0.9),
-    "tetrahedron": (*TETRAHEDRON, 0.4, [*SPINS, "bond_correlations"], 0.9),
+    "tetrahedron": (*TETRAHEDRON, 0.22, [*SPINS, "bond_correlations"], 0.9),
     "hexagon": (*HEXAGON, 0.25, [*SPINS, "bond_correlations"], 0.9),
     "small sign": (SMALL_LADDER | {"field": 0.2}, "dimer", 0.22, SPINS, 0.15),
     "isotropic bonds": (SMALL_LADDER, "dimer", 0.6, ["bond_correlations"], 0.95),
@@ -135,6 +135,34 @@ def test_neither_the_shift_nor_tempering_changes_a_result(tmp_path, option):
     )
 
 
+def test_a_correlation_that_is_too_rare_to_be_seen_gets_a_bound(tmp_path):
+    model = {"lattice": "chain", "size": [4], "spin": 2, "single_ion": 1.7}
+    run = {"temperatures": [200], "observables": ["bond_correlations"]}
+    (truth,) = diagonalize(tmp_path / "exact", model, COMPUTATIONAL, **run)
+    (point,) = sample(tmp_path / "qmc", model, {"blocks": "site"}, sampler="blocks", sweeps=8000, **run)
+    assert_agrees(point["bond_correlations"]["J1"], truth["bond_correlations"]["J1"]["mean"], 10)
+
+
+@pytest.mark.slow
+def test_rungs_that_freeze_are_tempered_or_else_marked(tmp_path):
+    """Each rung alone is a singlet, but together they are triplets."""
+    model, run = (
+        {"lattice": "fully-frustrated-ladder", "size": [4], "couplings": {"Jr": 1.45}},
+        {"temperatures": [0.095]},
+    )
+    (truth,) = diagonalize(tmp_path / "exact", model, COMPUTATIONAL, **run)
+    run |= {"sampler": "blocks", "sweeps": 4000}
+    expected = {"energy": (truth["energy"]["mean"], 0.004)}
+    assert assert_sampled(tmp_path / "auto", model, {"blocks": "dimer"}, expected, **run)["tempering"]
+    (stuck,) = sample(tmp_path / "off", model, {"blocks": "dimer"}, tempering=False, **run)
+    assert "energy" in stuck["unreliable_results"]
+
+
+def test_blocks_that_conserve_a_spin_are_known_to_freeze():
+    assert setup_of({"lattice": "fully-frustrated-ladder", "size": [4]}, "dimer", 0.1).may_freeze
+    assert not setup_of(SMALL_LADDER, "dimer", 0.1).may_freeze
+
+
 def test_the_ports_change_the_sign_and_not_the_energy(tmp_path):
     (truth,) = diagonalize(tmp_path, SMALL_LADDER, COMPUTATIONAL, temperatures=[0.5])
     model = build_model(ModelSection(**SMALL_LADDER))
@@ -155,6 +183,7 @@ def test_the_ports_change_the_sign_and_not_the_energy(tmp_path):
     with_more_sweeps_if_unlucky(check)
 
 
+@pytest.mark.slow
 def test_blocks_of_one_spin_agree_with_the_plain_sampler(tmp_path):
     model, run = {"lattice": "square", "size": [4, 4]}, {"temperatures": [0.5], "observables": ["susceptibility"]}
     (plain,) = sample(tmp_path / "plain", model, COMPUTATIONAL, sweeps=200_000, **run)

@@ -86,7 +86,7 @@ def basis_of(kind, cluster):
     return {"kind": kind, "cluster": "site" if kind == "computational" else cluster, "starts": 12}
 
 
-@pytest.mark.parametrize(("reference", "kind"), some_of(itertools.product(REFERENCE, KINDS), 5))
+@pytest.mark.parametrize(("reference", "kind"), some_of(itertools.product(REFERENCE, KINDS), 7))
 def test_reference_models(tmp_path, reference, kind):
     model, known = reference["model"], reference["values"]
     temperatures = [values["temperature"] for values in known]
@@ -119,7 +119,7 @@ def test_single_spins_in_a_random_basis(tmp_path, model):
         ({"lattice": "chain", "size": [5], "spin": 1}, "dimer"),
         ({"lattice": "maple-leaf", "size": [1, 1], "couplings": {"theta": 0, "phi": 0}}, "dimer"),
         ({"bonds": [[0, 1, 1], [1, 2, 1], [0, 2, 0.5], [3, 4, 1], [4, 5, 0]]}, [[0, 1], [3, 4], [2], [5]]),
-        (SMALL_LADDER, [[0, 1, 2, 3], [4, 5], [6], [7]]),
+        pytest.param(SMALL_LADDER, [[0, 1, 2, 3], [4, 5], [6], [7]], marks=pytest.mark.slow),
     ],
     ids=["spin 1", "nine states", "no bonds", "loose ends", "sixteen states"],
 )

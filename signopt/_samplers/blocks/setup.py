@@ -14,10 +14,11 @@ from signopt._model.clustering import Clustering
 from signopt._model.quantities import Quantity, quantities_of
 from signopt._model.spin_model import SpinModel
 from signopt._points import ResultPath
+from signopt._samplers.blocks.conservation import has_conserved_spaces
 from signopt._samplers.blocks.kernel import BlockKernel, Pace
 from signopt._samplers.blocks.ports import Ports, PortTerm, port_terms
 from signopt._samplers.blocks.split import Interior, Split
-from signopt._samplers.blocks.tables import BlockTables, block_tables
+from signopt._samplers.blocks.tables import CORRELATING_FLOOR, BlockTables, block_tables
 from signopt._samplers.blocks.vertices import constants_of, vertices_of
 from signopt._samplers.protocol import WORK_PER_SECOND, Problem, Setup, Start
 from signopt._statistics.jackknife import Estimator
@@ -28,6 +29,7 @@ WINDOW = 4.5  # the reach of a worm's step in imaginary time, over 1 / (the ener
 LONGEST_WORM = 400  # steps, for each vertex and block; a longer one is undone
 CRUDE_ENERGY = "s_crude_e"  # without its controls. Its noise cancels that of H^2 in the specific heat.
 PINS = {Start.UP: 1, Start.DOWN: -1}  # without vertices, each block is in its own thermal state
+SOFT_STARTS = (Start.COOLED, Start.QUENCHED)  # they find the phase that the couplings between blocks favour
 SSE_WORK = 50  # for each operator and sweep
 FEWEST_DEFAULT_SWEEPS, MOST_DEFAULT_SECONDS = 10_000, 120
 
@@ -136,6 +138,10 @@ class BlockSetup(Setup):
         return not self.coupled.split.bonds
 
     @property
+    def may_freeze(self) -> bool:
+        return has_conserved_spaces(self.coupled.split, vertices_of(self.coupled.split, self.coupled.terms)[1])
+
+    @property
     def columns(self) -> tuple[str, ...]:
         return (*COLUMNS, CRUDE_ENERGY, *(quantity.column for quantity in self.coupled.quantities))
 
@@ -146,8 +152,12 @@ class BlockSetup(Setup):
         }
 
     def event_sizes(self) -> dict[str, float]:
-        """Where no vertex joins the blocks, nothing can have been missed."""
-        return {column: size * bool(self.coupled.split.bonds) for column, size in super().event_sizes().items()}
+        """A correlation that moves S^z between blocks is seen only in histories that their two floors hold up."""
+        split, sizes = self.coupled.split, super().event_sizes()
+        for quantity in () if keeps_sectors(split.model, self.coupled.quantities) else self.coupled.quantities:
+            norms = [np.linalg.norm(term.matrix, 2) for term in quantity.terms if len(term.sites) == 2]
+            sizes[quantity.column] = float(max(norms, default=0)) / CORRELATING_FLOOR**2
+        return {column: size * bool(split.bonds) for column, size in sizes.items()}  # one block misses nothing
 
     def sweeps_for(self, operators: float, fewest: int, most: int) -> int:
         """As much work as so many operators of the SSE would be. Fewer sweeps do, since each forgets more."""
@@ -172,4 +182,5 @@ class BlockSetup(Setup):
         )
         kernel = BlockKernel(tables, self.temperature, pace, seed)
         kernel.compiled.start_pin = PINS.get(start, 0)
+        kernel.compiled.starts_soft = start in SOFT_STARTS
         return kernel

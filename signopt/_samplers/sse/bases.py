@@ -14,7 +14,7 @@ from signopt._errors import InputError
 from signopt._job.clusterings import clusterings_for
 from signopt._job.geometry import unit_cell
 from signopt._job.hamiltonian import build_model
-from signopt._job.schema import Job
+from signopt._job.schema import USUAL_SWEEPS, Job
 from signopt._model.clusters import cluster_model
 from signopt._model.spin_model import SpinModel
 from signopt._samplers.protocol import Workshop
@@ -82,9 +82,12 @@ def _search(workshop: Workshop, racers: Sequence[type[Ensemble]]) -> Bases:
     # Where S^z is not diagonal, its variance takes a hundred times the sweeps: more than a better sign gives back.
     wants_spin_z = bool({"magnetization", "susceptibility"} & set(job.run.observables)) and small.conserves_spin_z()
     keeps_spin_z = wants_spin_z and job.basis.search == "best"
-    finder = CandidateFinder(job.basis, job.run.seed, workshop.run, workshop.say, keeps_spin_z, _hints(workshop))
+    hints, sweeps = _hints(workshop), job.run.usual_sweeps * len(job.run.temperatures)
+    finder = CandidateFinder(
+        job.basis, job.run.seed, workshop.run, workshop.say, keeps_spin_z, hints, sweeps / USUAL_SWEEPS
+    )
     candidates = finder.candidates(small, clusterings_for(small, job.basis.cluster))
-    track = Racetrack(job.run.seed, workshop.run, job.run.usual_sweeps * len(job.run.temperatures))
+    track = Racetrack(job.run.seed, workshop.run, sweeps)
     chosen, findings = [], []
     for racer in racers:
         workshop.say(f"Racing the bases for the {racer.sampler} sampler")

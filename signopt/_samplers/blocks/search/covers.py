@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
-from scipy import optimize, sparse
+import scipy  # which loads a subpackage only when it is used
 
 from signopt._model.clustering import Cluster
 from signopt._samplers.blocks.search.graph import SpinGraph
@@ -78,12 +78,12 @@ def exact_cover(options: Sequence[Iterable[Hashable]], item_count: int) -> list[
     entries = [(numbers.setdefault(item, len(numbers)), column) for column, own in enumerate(options) for item in own]
     if len(numbers) != item_count:
         return None
-    holds = sparse.coo_array((np.ones(len(entries)), tuple(np.array(entries, "i4").T)))
-    found = optimize.milp(
+    holds = scipy.sparse.coo_array((np.ones(len(entries)), tuple(np.array(entries, "i4").T)))
+    found = scipy.optimize.milp(
         np.zeros(len(options)),
         integrality=1,
         bounds=(0, 1),
-        constraints=optimize.LinearConstraint(holds, 1, 1),
+        constraints=scipy.optimize.LinearConstraint(holds, 1, 1),
         options={"node_limit": MOST_NODES},
     )
     return None if found.x is None else np.flatnonzero(found.x > 0.5).tolist()

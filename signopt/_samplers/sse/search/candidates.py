@@ -38,6 +38,7 @@ class CandidateFinder:
     say: Callable[[str], None]
     keeps_spin_z: bool = False  # only bases in which each cluster's S^z is diagonal may win
     hints: Sequence[Basis] = ()  # more starts, for their own clusterings
+    job_size: float = 1  # its sweeps at all temperatures, over the usual ones of a point
 
     def candidates(self, spins: SpinModel, clusterings: dict[str, Clustering]) -> list[Candidate]:
         """Small clusters first."""
@@ -87,7 +88,7 @@ class CandidateFinder:
         if "starts" in self.section.model_fields_set or not self.section.leaves_the_basis_open:
             return self.section.starts
         elements = sum(bond.matrix.size for bond in model.types)
-        return int(np.clip(MOST_ELEMENTS / elements, 1, self.section.starts))
+        return int(max(1, min(MOST_ELEMENTS / elements, self.section.starts) * np.clip(self.job_size, 0.1, 1)))
 
     def _hints_for(self, name: str, model: ClusterModel) -> list[Rotations]:
         needed = {kind.spins for kind in model.kinds if kind.spins}
