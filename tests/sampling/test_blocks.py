@@ -118,7 +118,7 @@ def test_against_exact_diagonalization(tmp_path, case):
         {"blocks": blocks},
         expected,
         sampler="blocks",
-        sweeps={"six spins": 4000, "hexagon": 15_000, "small sign": 1_500_000}.get(case, 40_000),
+        sweeps={"six spins": 4000, "hexagon": 15_000, "small sign": 3_000_000}.get(case, 40_000),
         tempering=False,
         **run,
     )

@@ -75,7 +75,7 @@ def test_a_sign_below_a_tenth_gives_an_energy_that_tells(tmp_path):
     assert truth["sign"]["mean"] < 0.1
     assert truth["energy"]["mean"] - signless > 20 * largest_error
     expected = {"energy": (truth["energy"]["mean"], largest_error), "sign": (truth["sign"]["mean"], 0.002)}
-    assert_sampled(tmp_path / "qmc", SMALL_LADDER, basis, expected, sampler="plain", sweeps=2_000_000, **run)
+    assert_sampled(tmp_path / "qmc", SMALL_LADDER, basis, expected, sampler="plain", sweeps=3_500_000, **run)
 
 
 def cluster_of(model):
