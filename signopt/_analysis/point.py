@@ -17,7 +17,12 @@ from signopt._analysis.remedies import Remedies
 from signopt._estimate import Estimate
 from signopt._points import ResultPath
 from signopt._statistics.bins import Bins
-from signopt._statistics.correlation import autocorrelation_time, is_resolved, neighbours_correlate
+from signopt._statistics.correlation import (
+    autocorrelation_time,
+    is_resolved,
+    neighbours_correlate,
+    widening_for_neighbours,
+)
 from signopt._statistics.jackknife import Estimator, Pool
 from signopt._statistics.sums import ROUND_TRIPS, imaginary_sign, sign, weight
 
@@ -137,6 +142,7 @@ class _Run:
         independent = [pool for pool in self._pools if not neighbours_correlate(pool, estimator)]
         pool = independent[0] if independent else self._pools[-1]
         seen = ratio_error(pool, estimator) if is_ratio and is_resolved(pool) else pool.error(estimator)
+        seen *= widening_for_neighbours(pool, estimator)
         is_rare = is_decided_by_few(pool, estimator)
         unseen = observable.bound(self._unseen_probability(is_rare, is_frozen(pool, estimator), is_ratio))
         error = math.hypot(seen, largest_event(pool, estimator)) if is_rare else seen

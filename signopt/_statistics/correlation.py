@@ -9,6 +9,7 @@ from signopt._statistics.jackknife import Estimator, Pool
 from signopt._statistics.sums import total_energy, weight
 
 FALSE_CORRELATION = 2e-4  # the chance that independent bins look correlated
+LIKELY_SPREADS, LARGEST_CORRELATION = 2, 0.7
 
 
 def is_resolved(pool: Pool, errors: float = 5) -> bool:
@@ -31,10 +32,23 @@ def autocorrelation_time(pool: Pool) -> float:
     return float(max([0.5, *times]))
 
 
-def neighbours_correlate(pool: Pool, estimator: Estimator) -> bool:
-    """Finds slow modes that are too faint to show in the autocorrelation time, or that one result alone feels."""
+def _between_neighbours(pool: Pool, estimator: Estimator) -> tuple[float, float]:
+    """The correlation of neighbouring bins, and how far chance alone would spread it."""
     residuals = pool.residuals(estimator)
     products = (residuals[1:] * residuals[:-1])[np.diff(pool.chain_of) == 0]
-    return bool(
-        products.sum() > -special.ndtri(FALSE_CORRELATION) * math.sqrt(len(products)) * np.mean(residuals**2) > 0
-    )
+    if not len(products) or not np.mean(residuals**2) > 0:
+        return 0, 1
+    return float(products.mean() / np.mean(residuals**2)), 1 / math.sqrt(len(products))
+
+
+def neighbours_correlate(pool: Pool, estimator: Estimator) -> bool:
+    """Finds slow modes that are too faint to show in the autocorrelation time, or that one result alone feels."""
+    correlation, spread = _between_neighbours(pool, estimator)
+    return bool(correlation > -special.ndtri(FALSE_CORRELATION) * spread)
+
+
+def widening_for_neighbours(pool: Pool, estimator: Estimator) -> float:
+    """The factor on an error whose bins are likely correlated, though not certainly. It takes the decay as geometric."""
+    correlation, spread = _between_neighbours(pool, estimator)
+    correlation = min(correlation, LARGEST_CORRELATION) if correlation > LIKELY_SPREADS * spread else 0
+    return math.sqrt((1 + correlation) / (1 - correlation))

@@ -103,6 +103,16 @@ def test_an_unsigned_result_passes_the_same_tests():
     assert (analysis.unreliable, "disagree on the O" in analysis.warnings[0]) == ([("O",)], True)
 
 
+def test_a_slow_mode_of_one_result_widens_its_error():
+    """Neighbouring bins of it have a correlation of 0.3, which is too little to be certain of."""
+    energies, errors = bins_from(noise(1, 20_000), count=100), []
+    for seed in range(100):
+        slow = 200 * noise(seed + 2, 100, 13 / 14)[:, None]
+        bins = Bins((*COLUMNS, "s_O"), np.hstack([energies.sums, slow]))
+        errors.append(analyse([bins], {("O",): Observable(lambda means: means["s_O"])}, 1000).results["O",].error)
+    assert np.mean(errors) == pytest.approx(np.sqrt(2 * 13 / 14 / 100), rel=0.1)
+
+
 def test_a_few_rare_events_get_a_wide_error():
     point = analysed(bins_from(-0.375 + (np.arange(20_000) % 9000 == 5000)))
     assert point["reliable"]
