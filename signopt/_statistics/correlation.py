@@ -48,7 +48,7 @@ def neighbours_correlate(pool: Pool, estimator: Estimator) -> bool:
 
 
 def widening_for_neighbours(pool: Pool, estimator: Estimator) -> float:
-    """The factor on an error whose bins are likely correlated, though not certainly. It takes the decay as geometric."""
+    """The factor on an error whose bins are likely, though not certainly, correlated. The decay counts as geometric."""
     correlation, spread = _between_neighbours(pool, estimator)
     correlation = min(correlation, LARGEST_CORRELATION) if correlation > LIKELY_SPREADS * spread else 0
     return math.sqrt((1 + correlation) / (1 - correlation))
