@@ -13,7 +13,19 @@ from pathlib import Path
 
 from signopt._cli.launch import THREAD_LIMITS
 
-SECTIONS = ["peers", "size", "search", "traced", "parallel", "nlce", "blocks", "block_size", "reach", "choice"]
+SECTIONS = [
+    "peers",
+    "size",
+    "search",
+    "traced",
+    "parallel",
+    "many_ranks",
+    "nlce",
+    "blocks",
+    "block_size",
+    "reach",
+    "choice",
+]
 
 
 def main() -> None:

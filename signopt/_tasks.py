@@ -5,11 +5,13 @@ hundredths of a second. That is when rank 0 deals, and when any rank learns that
 """
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-_listeners: list[Callable[[float], bool]] = []
+Listener = Callable[[float], bool]
+_listeners: list[Listener] = []
 
 
 def pulse(progress: float = 0) -> bool:
@@ -17,18 +19,25 @@ def pulse(progress: float = 0) -> bool:
     return _listeners[-1](progress) if _listeners else False
 
 
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.pop()
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     function: Callable[..., Any]
     arguments: tuple
     needs_torch: bool = False
+    plan: Any = None  # a first argument that many tasks share. It never changes, so a rank is sent it only once.
 
-    def run(self, listener: Callable[[float], bool]) -> Any:
-        _listeners.append(listener)
-        try:
-            return self.function(*self.arguments)
-        finally:
-            _listeners.pop()
+    def run(self, listener: Listener) -> Any:
+        with listening(listener):
+            return self.function(*self.arguments) if self.plan is None else self.function(self.plan, *self.arguments)
 
 
 def torch_task(module: str, function: str, *arguments: Any) -> Task:

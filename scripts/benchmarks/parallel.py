@@ -1,11 +1,11 @@
-"""Two ranks against one, and what checkpoints cost."""
+"""Two ranks against one, in sampling and in searches, and what checkpoints cost."""
 
 import shutil
 import time
 from pathlib import Path
 from statistics import median
 
-from benchmarks.jobs import MPIRUN, STAR, launch, point_of, write_job
+from benchmarks.jobs import LADDER, MPIRUN, STAR, launch, point_of, write_job
 from signopt._job.schema import RunSection
 
 REPEATS = 3
@@ -36,3 +36,16 @@ def measure(folder: Path, seconds: float) -> None:
     each = (wall - start_up[1] - sampling) / (sampling / SHORT_INTERVAL)
     default = RunSection.model_fields["checkpoint_interval"].default
     print(f"A checkpoint takes {1e3 * each:.1f} ms, which is {each / default:.4%} of the default interval")
+
+    scan = write_job(
+        folder / "scan", LADDER, 'cluster = "dimer", starts = 30', 'temperatures = [0.5], sampler = "plain"'
+    )
+    one, two = (_seconds_of_searches(scan, ranks) for ranks in (1, 2))
+    print(f"A scan of 16 searches takes {one:.0f} s on one rank, and is {one / two:.2f} times as fast on two")
+
+
+def _seconds_of_searches(job: Path, ranks: int) -> float:
+    shutil.rmtree(job.parent / "out", ignore_errors=True)
+    started = time.perf_counter()
+    launch(job, "scan.J2={start=0.7, stop=1.3, count=16}", command="optimize", launcher=[MPIRUN, "-n", str(ranks)])
+    return time.perf_counter() - started

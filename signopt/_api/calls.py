@@ -92,10 +92,7 @@ def _call(
     command: Callable[[Job, Path, Farm, Screen], Outcome], tree: dict, out: Location | None, comm: Any, quiet: bool
 ) -> Outcome:
     def program(farm: Farm) -> Outcome:
-        # Other nodes see the working directory, but not this one's temporary files.
-        with tempfile.TemporaryDirectory(
-            prefix=".signopt-", dir="." if farm.size > 1 and out is None else None
-        ) as scratch:
+        with tempfile.TemporaryDirectory(prefix="signopt-") as scratch:
             keys = plain(tree)
             if isinstance(basis := keys.get("basis", {}).get("file"), Basis):
                 keys["basis"]["file"] = os.path.join(scratch, "basis.h5")

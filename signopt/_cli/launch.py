@@ -10,12 +10,14 @@ import io
 import os
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from signopt._errors import InputError, Stopped
 from signopt._parallel.farm import Farm, lead
+from signopt._parallel.launchers import is_first_copy, launched_copies
 from signopt._parallel.ranks import abort, world
 from signopt._parallel.stopping import StopWatch
 from signopt._version import VERSION
@@ -65,25 +67,34 @@ def _parser(command: str) -> Parser:
     return parser
 
 
-def _perform(command: str, options: argparse.Namespace, farm: Farm) -> None:
+def _job_and_folder(command: str, options: argparse.Namespace) -> tuple[Any, Path]:
     from signopt._frame.screen import Screen
     from signopt._job.loading import BUILT_IN_JOB, load_job
+
+    path = options.job or BUILT_IN_JOB
+    out = options.out or Path("results", path.stem + ("" if command in ("run", "optimize") else f"-{command}"))
+    return load_job(path, options.set, Screen().warn), out
+
+
+def _perform_alone(command: str, options: argparse.Namespace) -> None:
+    """These need no MPI, which a login node may refuse to start."""
+    from signopt._frame.screen import Screen
 
     if command == "report":
         from signopt._report.command import report
 
-        with farm.watch.dying_on_signals():
-            return report(options.folders, options.out, Screen())
-    path = options.job or BUILT_IN_JOB
-    job = load_job(path, options.set, Screen().warn)
-    out = options.out or Path("results", path.stem + ("" if command in ("run", "optimize") else f"-{command}"))
-    if getattr(options, "dry_run", False):
+        report(options.folders, options.out, Screen())
+    else:
         from signopt._montecarlo.dry_run import dry_run
 
-        dry_run(job, out, farm.size, Screen())
-    else:
-        module, function = COMMANDS[command][1].split(":")
-        getattr(importlib.import_module(f"signopt.{module}"), function)(job, out, farm, Screen())
+        dry_run(*_job_and_folder(command, options), launched_copies(), Screen())
+
+
+def _perform(command: str, options: argparse.Namespace, farm: Farm) -> None:
+    from signopt._frame.screen import Screen
+
+    module, function = COMMANDS[command][1].split(":")
+    getattr(importlib.import_module(f"signopt.{module}"), function)(*_job_and_folder(command, options), farm, Screen())
 
 
 def _ending(error: Exception) -> tuple[int, str]:
@@ -96,22 +107,45 @@ def _ending(error: Exception) -> tuple[int, str]:
     return FAILED, "".join(traceback.format_exception(error))
 
 
-def launch(command: str, arguments: Sequence[str]) -> int:
-    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))  # which also makes sums the same on every machine size
-    watch, communicator, is_first = StopWatch(), None, True
-    watch.catch_signals()
+def _status_of(work: Callable[[], None]) -> int:
     try:
-        communicator = None if command == "report" else world()  # a login node may refuse to start MPI
-        is_first = communicator is None or communicator.Get_rank() == 0
-        with contextlib.redirect_stdout(sys.stdout if is_first else io.StringIO()):
-            options = _parser(command).parse_args(arguments)
-        failure = lead(communicator, watch, lambda farm: _perform(command, options, farm))[1]
-    except InputError as error:  # every rank meets the same
-        failure = error
+        work()
+    except Exception as error:
+        status, message = _ending(error)
+        print(message, file=sys.stderr, flush=True)
+        return status
+    return DONE
+
+
+def _launch_on_all_ranks(command: str, options: argparse.Namespace, watch: StopWatch) -> int:
+    """Rank 0 has its say before any rank exits, since a launcher may then kill the others."""
+    communicator = world()
+    try:
+        status, error = lead(communicator, watch, lambda farm: _status_of(partial(_perform, command, options, farm)))
     except Exception:
         traceback.print_exc()
         abort(communicator)
-    status, message = _ending(failure) if failure else (DONE, "")
-    if is_first and message:
-        print(message, file=sys.stderr, flush=True)
-    return status
+    if error:
+        raise error
+    return FAILED if status is None else status
+
+
+def launch(command: str, arguments: Sequence[str]) -> int:
+    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))  # which also makes sums the same on every machine size
+    watch, is_first = StopWatch(), is_first_copy()
+    watch.catch_signals()
+    try:
+        with contextlib.redirect_stdout(sys.stdout if is_first else io.StringIO()):
+            options = _parser(command).parse_args(arguments)
+    except InputError as error:
+        if is_first:
+            print(_ending(error)[1], file=sys.stderr)
+        return BAD_INPUT
+    if command == "report" or getattr(options, "dry_run", False):
+        with watch.dying_on_signals():
+            return _status_of(partial(_perform_alone, command, options)) if is_first else DONE
+    try:
+        return _launch_on_all_ranks(command, options, watch)
+    except InputError as error:  # every lone copy speaks for itself
+        print(_ending(error)[1], file=sys.stderr)
+        return BAD_INPUT

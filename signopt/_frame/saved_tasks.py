@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from signopt._frame.screen import Screen
-from signopt._parallel.farm import Farm, TaskQueue
+from signopt._parallel.farm import Farm
+from signopt._parallel.queues import Batch
 from signopt._storage.atomic import previous_of
 from signopt._storage.documents import read_with_fallback, write_checkpoint
 from signopt._tasks import Task
@@ -22,12 +23,10 @@ CONTENT = "search checkpoint"
 LONGEST_UNSAVED_SECONDS = 60
 
 
-class SavedTasks(TaskQueue):
+class SavedTasks:
     def __init__(self, farm: Farm, path: Path, interval: float, screen: Screen) -> None:
         self._farm, self._path, self._interval = farm, path, min(interval, LONGEST_UNSAVED_SECONDS)
         self._results: dict[str, np.ndarray] = {}
-        self._waiting: list[Task] = []
-        self._names: dict[Task, str] = {}
         self._saved_at, self._unsaved = time.monotonic(), False
         if tree := read_with_fallback(path, CONTENT, screen.warn):
             stream = io.BytesIO(tree["results"].tobytes())
@@ -35,28 +34,20 @@ class SavedTasks(TaskQueue):
 
     def results(self, tasks: Mapping[str, Task]) -> list[np.ndarray]:
         """A task's name must differ whenever its result could, within one folder."""
-        self._names = {task: name for name, task in tasks.items() if name not in self._results}
-        self._waiting = list(reversed(self._names))
-        self.needs_torch = any(task.needs_torch for task in self._waiting)
+        names = {task: name for name, task in tasks.items() if name not in self._results}
         try:
-            if self._waiting:
-                self._farm.work_off(self)
+            if names:
+                self._farm.work_off(Batch(names, lambda task, result: self._keep(names[task], result), self.save))
         except BaseException:
             self.save()
             raise
         return [self._results[name] for name in tasks]
 
-    def take(self) -> Task | None:
-        return self._waiting.pop() if self._waiting else None
-
-    def finished(self, task: Task, result: np.ndarray) -> None:
-        self._results[self._names[task]] = np.ascontiguousarray(result)
+    def _keep(self, name: str, result: np.ndarray) -> None:
+        self._results[name] = np.ascontiguousarray(result)
         self._unsaved = True
         if time.monotonic() > self._saved_at + self._interval:
             self.save()
-
-    def stopping(self) -> None:
-        self.save()
 
     def save(self) -> None:
         if self._unsaved:

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
+from signopt._errors import Stopped
 from signopt._frame.checks import Check, Trim, checked_jobs, stored_method
 from signopt._frame.saved_tasks import SavedTasks
 from signopt._frame.screen import Screen
@@ -20,8 +23,8 @@ from signopt._storage.folder import Folder
 from signopt._tasks import Task
 from signopt._trees import Tree
 
-# The job as it is run, from the job as it is given and the one that ran in its folder before.
-Settle = Callable[[Job, Job | None], Job]
+Outcome = TypeVar("Outcome")
+LOST_FOLDER = "another job in its folder"
 
 
 @dataclass(eq=False)
@@ -34,9 +37,10 @@ class Session:
     farm: Farm
     tasks: SavedTasks
     screen: Screen
-    neighbours: list[Folder]  # in a scan: of the jobs one step back along each axis
     heading: str  # in a scan: said once, in place of a search's progress
     samplers: Sequence[Sampler] = ()  # its solver sets them
+    neighbours: Sequence["Session"] = ()  # in a scan: the jobs whose searches come before its own
+    has_searched: bool = False
     _recalled: dict[str, Tree] = field(default_factory=dict)
 
     @property
@@ -50,6 +54,9 @@ class Session:
     def run(self, tasks: Mapping[str, Task]) -> list[np.ndarray]:
         return self.tasks.results(tasks)
 
+    def side_by_side(self, programs: Sequence[Callable[[], Outcome]]) -> list[Outcome]:
+        return self.farm.side_by_side(programs)
+
     def recall(self, name: str) -> Tree | None:
         if name not in self._recalled and (
             tree := read_with_fallback(self.folder.kept_file(name), name, self.screen.warn)
@@ -62,7 +69,8 @@ class Session:
         self._recalled.pop(name, None)
 
     def recall_nearby(self, name: str) -> list[Tree]:
-        paths = [folder.kept_file(name) for folder in self.neighbours]
+        self.farm.wait_until(lambda: all(neighbour.has_searched for neighbour in self.neighbours))
+        paths = [neighbour.folder.kept_file(name) for neighbour in self.neighbours]
         return [tree for path in paths if (tree := read_with_fallback(path, name, self.screen.warn, repair=False))]
 
     def say(self, text: str) -> None:
@@ -80,42 +88,54 @@ class Session:
             self.screen.table(headings, rows)
 
 
+def search_all(sessions: Sequence[Session], search: Callable[[Session], Outcome]) -> dict[Session, Outcome]:
+    """The searches of a scan go on side by side. Those that start from their neighbours' outcomes come last."""
+
+    def search_one(session: Session) -> Outcome:
+        outcome = search(session)
+        session.has_searched = True
+        return outcome
+
+    ordered = sorted(sessions, key=lambda session: bool(session.neighbours))
+    outcomes = sessions[0].side_by_side([partial(search_one, session) for session in ordered])
+    by_session = dict(zip(ordered, outcomes, strict=True))
+    return {session: by_session[session] for session in sessions}
+
+
+@contextmanager
+def holding(top: Folder, method: str, job: Job, farm: Farm, screen: Screen) -> Iterator[Job | None]:
+    """Claim the folder, watch for a stop, and leave word of how the launch ended. Gives the job that ran before."""
+    with top.claimed(method, job, screen.warn, lambda: farm.watch.stop(LOST_FOLDER)) as earlier:
+        farm.watch.watch(job.run.walltime, top.take_stop_file)
+        try:
+            yield earlier
+        except Stopped as stop:
+            may_go_on = farm.watch.is_only_out_of_time and farm.has_worked_in_time
+            if str(stop) != LOST_FOLDER:
+                top.store_status("out of time" if may_go_on else "stopped", str(stop))
+            raise
+        top.store_status("done", None)
+
+
 @contextmanager
 def open_sessions(
-    method: str,
-    job: Job,
-    out: Path,
-    farm: Farm,
-    screen: Screen,
-    check: Check,
-    settle: Settle = lambda job, _: job,
-    trim: Trim = lambda job: job,
+    method: str, job: Job, out: Path, farm: Farm, screen: Screen, check: Check, trim: Trim = lambda job: job
 ) -> Iterator[list[Session]]:
     """Check the job, then hold its folder. `method` names the solver, whose results no other may replace."""
     jobs, top = checked_jobs(method, job, out, screen, check, trim), Folder(out)
-    folder_at = {checked.variant.place: checked.folder for checked in jobs}
     label, job = stored_method(method, job), trim(job)
-    with top.claimed(label, job, screen.warn, lambda: farm.watch.stop("another job in its folder")) as earlier:
+    with holding(top, label, job, farm, screen) as earlier:
         if job.scan:
             top.store_job(label, job)
-        sessions = []
+        sessions = {}
         for number, checked in enumerate(jobs, start=1):
             variant, folder = checked.variant, checked.folder
             earlier = folder.earlier_job(method, variant.job, screen.warn) if job.scan else earlier
-            settled = settle(variant.job, earlier)
-            if settled != earlier or not folder.job_file.exists():
-                folder.store_job(method, settled)
-            sessions.append(
-                Session(
-                    variant,
-                    replace(checked.problem, job=settled),
-                    folder,
-                    farm,
-                    SavedTasks(farm, folder.search_file, settled.run.checkpoint_interval, screen),
-                    screen,
-                    neighbours=[folder_at[place] for place in variant.earlier_neighbours],
-                    heading=f"Job {number} of {len(jobs)}: {describe(variant.values)}",
-                )
-            )
-        farm.watch.watch(job.run.walltime, top.stop_file)
-        yield sessions
+            if variant.job != earlier or not folder.job_file.exists():
+                folder.store_job(method, variant.job)
+            tasks = SavedTasks(farm, folder.search_file, variant.job.run.checkpoint_interval, screen)
+            heading = f"Job {number} of {len(jobs)}: {describe(variant.values)}"
+            sessions[variant.place] = Session(variant, checked.problem, folder, farm, tasks, screen, heading)
+        for session in sessions.values():
+            session.neighbours = [sessions[place] for place in session.variant.earlier_neighbours if place in sessions]
+        yield list(sessions.values())

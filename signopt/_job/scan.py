@@ -40,9 +40,10 @@ class Variant:
 
     @property
     def earlier_neighbours(self) -> list[tuple[int, ...]]:
-        """The places one step back along each axis, in the scan's order."""
+        """The black squares of a chessboard search first, and each white one learns from those beside it."""
         place = self.place
-        return [(*place[:axis], index - 1, *place[axis + 1 :]) for axis, index in enumerate(place) if index]
+        steps = itertools.product(range(len(place)), (-1, 1)) if sum(place) % 2 else ()
+        return [(*place[:axis], place[axis] + step, *place[axis + 1 :]) for axis, step in steps]
 
 
 def folder_name(values: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """Checks a job, and says how large it is, without running it."""
 
+import math
 from pathlib import Path
 
 from signopt._frame.checks import Checked, checked_jobs, stored_method
@@ -7,7 +8,10 @@ from signopt._frame.screen import Screen
 from signopt._job.scan import describe
 from signopt._job.schema import Job
 from signopt._model.quantities import quantities_of
-from signopt._montecarlo.limits import check_problem, default_chains
+from signopt._montecarlo.limits import check_problem
+from signopt._montecarlo.shares import FEWEST_CHAINS
+from signopt._parallel.farm import workers_among
+from signopt._parallel.places import usable_memory
 from signopt._samplers.protocol import Problem, Size
 from signopt._samplers.registry import able_samplers
 from signopt._statistics.bins import MOST_BINS
@@ -25,8 +29,10 @@ def dry_run(job: Job, out: Path, ranks: int, screen: Screen) -> None:
         screen.say(f"A scan of {len(jobs)} jobs. The largest has {describe(largest.variant.values)}:")
     model, run = largest.problem.model, largest.problem.job.run
     bonds = sum(len(term.sites) == 2 for term in model.terms)
-    chains, points = run.chains or default_chains(ranks, run.usual_sweeps), len(run.temperatures)
-    screen.say(f"{len(model.spins)} spins, {bonds} bonds; {points} point(s) of {chains} chain(s)")
+    points = len(run.temperatures)
+    chains = run.chains or max(FEWEST_CHAINS, math.ceil(workers_among(ranks) / points / len(jobs)))
+    about = "" if run.chains else "about "
+    screen.say(f"{len(model.spins)} spins, {bonds} bonds; {points} point(s) of {about}{chains} chain(s)")
     rows = [
         [size.name, *(f"{count:.0f}" for count in size[1:-1]), f"{PYTHON_MEGABYTES + size.megabytes:.0f} MB"]
         for size in _sizes(largest.problem)
@@ -35,6 +41,7 @@ def dry_run(job: Job, out: Path, ranks: int, screen: Screen) -> None:
     columns = len(COLUMNS) + len(quantities_of(largest.problem.results))
     bins = 4 * len(jobs) * chains * points * MOST_BINS * 8 * columns / 1e6
     screen.say(f"Rank 0 needs {bins:.0f} MB more for bins, and a rank that searches {TORCH_MEGABYTES} MB for PyTorch.")
+    screen.say(f"Here, all ranks together may use {usable_memory() / 1e6:.0f} MB.")
     screen.say("The job is valid. Nothing was run or written.")
 
 

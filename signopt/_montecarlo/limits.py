@@ -1,7 +1,7 @@
-"""The size of a job's chains, and their number."""
+"""The size of a job's chains."""
 
 from signopt._errors import InputError
-from signopt._samplers.protocol import CHAIN_STARTS, Problem
+from signopt._samplers.protocol import Problem
 from signopt._samplers.registry import able_samplers
 
 MOST_OPERATORS = 2e8  # the kernels number 4.7e8
@@ -21,8 +21,3 @@ def check_problem(problem: Problem) -> None:
             f"{MOST_OPERATORS:.0e} operators; the largest that fits is {min(run.temperatures) / lowest - 1:.2g}"
         )
     able_samplers(problem)
-
-
-def default_chains(ranks: int, sweeps: int) -> int:
-    """One for each rank, and at least one for each kind of start."""
-    return min(max(ranks, len(CHAIN_STARTS)), sweeps)

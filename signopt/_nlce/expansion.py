@@ -1,7 +1,6 @@
 """The expansion of one model: its shapes, how far it can go, and its sums."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -11,15 +10,16 @@ from signopt._job.geometry import unit_cell
 from signopt._job.hamiltonian import for_each_site, heisenberg_model
 from signopt._job.schema import Job
 from signopt._model.spin_model import SpinModel
-from signopt._nlce.levels import Conditions, cluster_properties, sector_sizes
+from signopt._nlce.levels import sector_sizes
 from signopt._nlce.shapes import Shape, Shapes
 from signopt._nlce.units import Bond, choose_units, known_units
-from signopt._tasks import Task
 
 # Work is counted, not timed, so that the default order is the same everywhere. The unit is about a second.
 DEFAULT_WORK, WORK_PER_CLUSTER, WORK_PER_SHAPE, WORK_PER_CUBE = 25, 5e-4, 0.03, 1.5e-10
 HIGHEST_DEFAULT_ORDER = 20
 BYTES_PER_CLUSTER, COUNTED_CLUSTERS = 500, 300
+
+Solve = Callable[[list[SpinModel]], list[np.ndarray]]  # gives each cluster's properties
 
 
 class Expansion:
@@ -35,6 +35,7 @@ class Expansion:
         labels = {name: (value, anisotropies[name]) for name, value in couplings.items()}
         self.shapes = Shapes(self.units, list(zip(self._spins, ions, strict=True)), labels)
         self._weights: dict[Shape, np.ndarray] = {}
+        self._alone = np.zeros(0)  # the properties of each site of the unit cell
 
     def shapes_at(self, order: int) -> list[Shape]:
         while len(self.shapes.by_order) < order:
@@ -75,19 +76,16 @@ class Expansion:
     def _model(self, site_types: list[int], bonds: list[Bond]) -> SpinModel:
         return heisenberg_model(self._section, [(*bond, "sdots") for bond in bonds], site_types, self._sites)
 
-    def lone_spins(self, conditions: Conditions) -> np.ndarray:
-        """The properties of each site of the unit cell alone."""
-        return np.array([cluster_properties(self._model([own], []), conditions) for own in range(self._sites)])
-
-    def term(self, order: int, conditions: Conditions, run: Callable[[list[Task]], list[Any]]) -> np.ndarray:
+    def term(self, order: int, solve: Solve) -> np.ndarray:
         """What the shapes of this order add, for each spin. Call it for each order in turn.
 
         A shape's weight is its property, less that of its spins alone, less the weights of its parts.
         """
-        shapes, alone = sorted(self.shapes_at(order), key=self._work_of, reverse=True), self.lone_spins(conditions)
-        tasks = [Task(cluster_properties, (self._model(shape.site_types, shape.bonds), conditions)) for shape in shapes]
-        total = np.zeros_like(alone[0])
-        for shape, properties in zip(shapes, run(tasks), strict=True):
+        if order == 1:
+            self._alone = np.array(solve([self._model([own], []) for own in range(self._sites)]))
+        shapes, alone = sorted(self.shapes_at(order), key=self._work_of, reverse=True), self._alone
+        models, total = [self._model(shape.site_types, shape.bonds) for shape in shapes], np.zeros_like(alone[0])
+        for shape, properties in zip(shapes, solve(models), strict=True):
             parts = sum(count * self._weights[part] for part, count in self.shapes.parts_of(shape).items())
             self._weights[shape] = properties - alone[shape.site_types].sum(axis=0) - parts
             total += shape.count * self._weights[shape]

@@ -3,8 +3,6 @@
 from functools import partial
 from pathlib import Path
 
-import psutil
-
 from signopt._errors import InputError
 from signopt._frame.results import write_points, write_whole
 from signopt._frame.screen import Screen
@@ -12,10 +10,11 @@ from signopt._frame.session import Session, open_sessions
 from signopt._frame.tables import show_points
 from signopt._job.geometry import unit_cell
 from signopt._job.schema import BasisSection, Job, NlceSection
-from signopt._nlce.expansion import Expansion
-from signopt._nlce.levels import Conditions
+from signopt._nlce.expansion import Expansion, Solve
+from signopt._nlce.levels import Conditions, properties_of
 from signopt._nlce.points import Series, points_of, probe_temperatures
 from signopt._parallel.farm import Farm
+from signopt._parallel.places import usable_memory
 from signopt._points import Summary
 from signopt._samplers.protocol import Problem
 
@@ -25,19 +24,23 @@ RIVALS_WORK = 2  # for a second expansion that checks the first; about seconds
 def _check_memory(ranks: int, problem: Problem) -> None:
     expansion = Expansion(problem.job)
     if order := problem.job.nlce.order:
-        (needed, spins), memory = expansion.bytes_needed(order, ranks), psutil.virtual_memory().total
+        (needed, spins), memory = expansion.bytes_needed(order, ranks), usable_memory()
         if needed > 0.8 * memory:
             raise InputError(
                 f"nlce.order: order {order} of the {expansion.units.name} expansion has clusters of up to {spins} "
-                f"spins, and needs about {needed / 1e9:.3g} GB on {ranks} rank(s) of a node that has "
+                f"spins, and needs about {needed / 1e9:.3g} GB on {ranks} rank(s) of a node that allows "
                 f"{memory / 1e9:.3g} GB; lower the order"
             )
+
+
+def _solver(session: Session, conditions: Conditions) -> Solve:
+    return partial(properties_of, session.farm, session.folder.levels_folder, conditions)
 
 
 def _expand(session: Session) -> Summary:
     """The results are written after each order."""
     job, expansion, terms = session.job, Expansion(session.job), []
-    conditions = Conditions(session.folder.levels_folder, job.model.field, probe_temperatures(session))
+    conditions = Conditions(job.model.field, probe_temperatures(session))
     for order in range(1, (job.nlce.order or expansion.default_order()) + 1):
         with session.farm.watch.dying_on_signals():
             shapes = expansion.shapes_at(order)
@@ -47,7 +50,7 @@ def _expand(session: Session) -> Summary:
                 f"Order {order} of the {expansion.units.name} expansion: {expansion.shapes.counts[order - 1]} clusters "
                 f"in {len(shapes)} shape(s), of up to {largest} spins"
             )
-        terms.append(expansion.term(order, conditions, session.farm.results_of))
+        terms.append(expansion.term(order, _solver(session, conditions)))
         series = Series.of(expansion, terms, job.nlce.resummation)
         summary = write_points(session, points_of(session, series))
     if rival := _second_expansion(session, expansion, conditions):
@@ -64,7 +67,7 @@ def _second_expansion(session: Session, first: Expansion, conditions: Conditions
     second = Expansion(job.model_copy(update={"nlce": NlceSection(expansion=others[0])}))
     with session.farm.watch.dying_on_signals():
         orders = range(1, second.default_order(RIVALS_WORK) + 1)
-    return Series.of(second, [second.term(order, conditions, session.farm.results_of) for order in orders], "auto")
+    return Series.of(second, [second.term(order, _solver(session, conditions)) for order in orders], "auto")
 
 
 def _for_the_infinite_lattice(job: Job) -> Job:

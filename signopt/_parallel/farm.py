@@ -1,67 +1,47 @@
 """Rank 0 leads: it runs the program, and deals tasks to whichever rank is free, itself included."""
 
-import os
-import socket
 import time
-import traceback
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 from signopt._errors import InputError, Stopped
+from signopt._parallel.helper import Helper
+from signopt._parallel.parcels import Packer
+from signopt._parallel.places import Place, choose_torch_ranks, own_place
+from signopt._parallel.queues import Batch, TaskQueue
 from signopt._parallel.ranks import Ranks, nap
 from signopt._parallel.stopping import StopWatch
-from signopt._tasks import Task
+from signopt._parallel.strands import Condition, Strands
+from signopt._tasks import Task, listening
 
 Outcome = TypeVar("Outcome")
-Place = tuple[str, set[int]]  # a host, and the cores that a rank may use
-REPORT_SECONDS = 1.0
+LEADING_ONLY = 64  # from so many ranks on, rank 0 takes no task, since the others would wait for it
+STRANDS_PER_RANK = 3
 
 
-class TaskQueue:
-    """Where a farm takes its tasks from, and returns their results to."""
-
-    needs_torch = False
-
-    def take(self) -> Task | None:
-        raise NotImplementedError
-
-    def finished(self, task: Task, result: Any) -> None:
-        raise NotImplementedError
-
-    def progressed(self, amount: float) -> None:
-        """Called often, with 0 if there is no news."""
-
-    def stopping(self) -> None:
-        """Called once, before the tasks that are under way have returned."""
-
-
-class _Batch(TaskQueue):
-    def __init__(self, tasks: Sequence[Task]) -> None:
-        self._waiting = list(reversed(tasks))
-        self.results: dict[Task, Any] = {}
-
-    def take(self) -> Task | None:
-        return self._waiting.pop() if self._waiting else None
-
-    def finished(self, task: Task, result: Any) -> None:
-        self.results[task] = result
+def workers_among(ranks: int) -> int:
+    return ranks - (ranks >= LEADING_ONLY)
 
 
 class Farm:
     def __init__(self, ranks: Ranks, watch: StopWatch) -> None:
         self._ranks, self.watch = ranks, watch
-        self.size = ranks.size
-        self._busy: dict[int, Task] = {}
-        self._stopping = False
-        self._has_worked = False
+        self.size, self.workers = ranks.size, workers_among(ranks.size)
+        self._strands, self._packer = Strands(), Packer()
+        self._under_way: dict[TaskQueue, int] = {}  # the queues that are being worked off, and their tasks on ranks
+        self._busy: dict[int, tuple[TaskQueue, Task]] = {}
+        self._stopping = self._has_worked = False
+        self.has_worked_in_time = False  # before anything told it to stop
         self._failure: BaseException | None = None
         places = self._places()
-        self._torch_ranks = _choose_torch_ranks(places)
+        self._torch_ranks = choose_torch_ranks(places)
+        self._idle = dict.fromkeys(range(1, self.size))  # an ordered set
         self.ranks_on_first_node = sum(host == places[0][0] for host, _ in places.values())
 
     def _places(self) -> dict[int, Place]:
-        places, since = {0: _place()}, time.monotonic()
+        places, since = {0: own_place()}, time.monotonic()
         while len(places) < self.size:
             if (received := self._ranks.poll()) is None:
                 nap(since)
@@ -72,150 +52,153 @@ class Farm:
         return places
 
     def results_of(self, tasks: Sequence[Task]) -> list[Any]:
-        self.work_off(batch := _Batch(tasks))
-        return [batch.results[task] for task in tasks]
+        results: dict[Task, Any] = {}
+        self.work_off(Batch(tasks, results.__setitem__))
+        return [results[task] for task in tasks]
 
     def work_off(self, queue: TaskQueue) -> None:
         """Returns when the queue is empty and every task is back; raises Stopped if the job stops before."""
-        since = time.monotonic()
-        while True:
-            self._attend(queue)
-            if not self._stopping and (task := queue.take()):
-                self._run_here(queue, task)
-                since = time.monotonic()
-            elif self._busy:
-                nap(since)
-            else:
-                break
+        self._under_way[queue] = 0
+        self._wait(lambda: not self._under_way[queue] and (self._stopping or not queue.has_tasks()))
+        del self._under_way[queue]
+        if not self._under_way:
+            self._packer.forget()
+        self._raise_if_stopping()
+
+    def wait_until(self, condition: Condition) -> None:
+        """For a strand that needs the outcome of one before it."""
+        if not condition():
+            self._wait(lambda: self._stopping or condition())
+            self._raise_if_stopping()
+
+    def side_by_side(self, programs: Sequence[Callable[[], Outcome]]) -> list[Outcome]:
+        """While one waits for its tasks, the others go on. They begin in their order, and may wait for earlier ones."""
+        if self.size == 1 or len(programs) < 2:
+            return [program() for program in programs]
+        outcomes: dict[int, Outcome] = {}
+        unbegun, ended = iter(enumerate(programs)), list[int]()
+
+        def take_programs(strand: int) -> None:
+            with self._noting_faults():
+                for place, program in unbegun:
+                    self._raise_if_stopping()
+                    outcomes[place] = program()
+            ended.append(strand)
+
+        count = min(len(programs), STRANDS_PER_RANK * self.size)
+        for strand in range(count):
+            self._strands.add(partial(take_programs, strand))
+        self._wait(lambda: len(ended) == count)
+        if len(outcomes) < len(programs):
+            self._raise_if_stopping()
+        return [outcomes[place] for place in range(len(programs))]
+
+    def _raise_if_stopping(self) -> None:
         if self._failure:
             raise self._failure
         if self._stopping:
             raise Stopped(self.watch.reason())
 
-    def _run_here(self, queue: TaskQueue, task: Task) -> None:
+    @contextmanager
+    def _noting_faults(self) -> Iterator[None]:
+        """After a fault, the other ranks still get to save their work."""
         try:
-            result = task.run(lambda amount: self._attend(queue, amount))
-            self._has_worked = True
-            queue.finished(task, result)
+            yield
+        except Stopped:
+            pass
         except Exception as error:
-            self._fail(error)
+            self._failure = self._failure or error
+            self.watch.stop("a fault")
 
-    def _fail(self, error: BaseException) -> None:
-        """The other ranks still get to save their work."""
-        self._failure = self._failure or error
-        self.watch.stop("a fault")
-
-    def _attend(self, queue: TaskQueue, own_progress: float = 0) -> bool:
-        try:
-            self._has_worked |= own_progress > 0
-            self._read_messages(queue)
-            queue.progressed(own_progress)
-        except Exception as error:
-            self._fail(error)
-        # However short its time limit, a launch gets something done.
-        if not self._stopping and self.watch.reason(out_of_time_counts=self._has_worked):
-            self._stopping = True
-            for rank in self._busy:
-                self._ranks.send(rank, ("stop", self.watch.reason()))
-            try:
-                queue.stopping()
-            except Exception as error:
-                self._fail(error)
-        helpers = self._torch_ranks if queue.needs_torch else range(self.size)
-        for rank in helpers if len(self._busy) < self.size - 1 else ():
-            if rank and rank not in self._busy:
-                if self._stopping or not (task := queue.take()):
-                    break
-                self._busy[rank] = task
-                self._ranks.send(rank, ("task", task))
-        return self._stopping
-
-    def _read_messages(self, queue: TaskQueue) -> None:
-        while received := self._ranks.poll():
-            rank, (subject, content) = received
-            if subject == "progress":
-                self._has_worked = True
-                queue.progressed(content)
-            elif subject == "stop":
-                self.watch.stop(content)
-            elif subject == "failed":
-                del self._busy[rank]
-                self._fail(content)
-            else:
-                self._has_worked = True
-                queue.finished(self._busy.pop(rank), content)
-
-
-class _Helper:
-    """A rank other than 0."""
-
-    def __init__(self, ranks: Ranks, watch: StopWatch) -> None:
-        self._ranks, self._watch = ranks, watch
-        self._has_told_stop = False
-        self._progress, self._reported = 0.0, 0.0
-
-    def serve(self) -> Any:
-        self._ranks.send(0, ("hello", _place()))
+    def _wait(self, condition: Condition) -> None:
+        if self._strands.is_one_running:
+            return self._strands.wait_until(condition)
         since = time.monotonic()
         while True:
-            self._pass_on_signal()
-            if (received := self._ranks.poll()) is None:
-                nap(since)
-                continue
-            subject, content = received[1]
-            if subject == "end":
-                return content
-            if subject == "task":
-                self._run(content)
+            has_news = self._attend()
+            if condition():
+                return
+            if self._resume_a_strand() or self._run_a_task() or has_news or self._ranks.is_transferring:
                 since = time.monotonic()
+            if time.monotonic() > since + 1e-3:
+                nap(since, longest=0.01)
 
-    def _run(self, task: Task) -> None:
-        try:
-            reply = ("done", task.run(self._pulse))
-        except (InputError, OSError, MemoryError) as error:
-            reply = ("failed", error)
-        except Exception:
-            reply = ("failed", RuntimeError(f"on rank {self._ranks.rank}:\n{traceback.format_exc()}"))
-        self._report()
-        self._ranks.send(0, reply)
+    def _resume_a_strand(self) -> bool:
+        with listening(partial(self._pulse, None)):
+            return self._strands.resume_one()
 
-    def _pulse(self, progress: float) -> bool:
-        self._progress += progress
-        if time.monotonic() > self._reported + REPORT_SECONDS:
-            self._report()
-        if received := self._ranks.poll():  # a busy rank is only ever told to stop
-            self._watch.stop(received[1][1])
-        return self._pass_on_signal()
+    def _run_a_task(self) -> bool:
+        queue = next((queue for queue in self._under_way if queue.has_tasks()), None)
+        if queue is None or self._stopping or (self.workers < self.size and not self._is_short_of_ranks(queue)):
+            return False
+        with self._noting_faults():
+            task = queue.take()
+            result = task.run(partial(self._pulse, queue))
+            self._has_worked = True
+            queue.finished(task, result)
+        return True
 
-    def _report(self) -> None:
-        if self._progress:
-            self._ranks.send(0, ("progress", self._progress))
-        self._progress, self._reported = 0, time.monotonic()
+    def _is_short_of_ranks(self, queue: TaskQueue) -> bool:
+        return queue.needs_torch and len(self._torch_ranks) == 1
 
-    def _pass_on_signal(self) -> bool:
-        if not self._has_told_stop and (reason := self._watch.reason()):
-            self._ranks.send(0, ("stop", reason))
-            self._has_told_stop = True
-        return self._has_told_stop
+    def _pulse(self, queue: TaskQueue | None, progress: float) -> bool:
+        if queue and progress:
+            self._has_worked = True
+            with self._noting_faults():
+                queue.progressed(progress)
+        self._attend()
+        return self._stopping
 
+    def _attend(self) -> bool:
+        """Returns whether a message had come."""
+        has_news = False
+        while received := self._ranks.poll():
+            has_news = True
+            with self._noting_faults():
+                self._handle(received[0], *received[1])
+        # However short its time limit, a launch gets something done.
+        if not self._stopping and self.watch.reason(out_of_time_counts=self._has_worked):
+            self._begin_to_stop()
+        if not self._stopping:
+            self.has_worked_in_time = self._has_worked
+            with self._noting_faults():
+                self._deal()
+        return has_news
 
-def _choose_torch_ranks(places: dict[int, Place]) -> set[int]:
-    """PyTorch is large, so a node lets no more ranks load it than it has cores."""
-    cores: dict[str, set[int]] = defaultdict(set)
-    for host, usable in places.values():
-        cores[host] |= usable
-    seen: Counter[str] = Counter()
-    chosen = set()
-    for rank, (host, _) in sorted(places.items()):
-        seen[host] += 1
-        if seen[host] <= len(cores[host]):
-            chosen.add(rank)
-    return chosen
+    def _handle(self, rank: int, subject: str, content: Any) -> None:
+        if subject == "stop":
+            return self.watch.stop(content)
+        queue, task = self._busy[rank]
+        self._has_worked = True
+        if subject == "progress":
+            return queue.progressed(content)
+        del self._busy[rank]
+        self._idle[rank] = None
+        self._under_way[queue] -= 1
+        if subject == "failed":
+            raise content
+        queue.finished(task, content)
 
+    def _begin_to_stop(self) -> None:
+        self._stopping = True
+        for rank in self._busy:
+            self._ranks.send(rank, ("stop", self.watch.reason()))
+        for queue in self._under_way:
+            with self._noting_faults():
+                queue.stopping()
 
-def _place() -> Place:
-    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
-    return socket.gethostname(), set(usable)
+    def _deal(self) -> None:
+        """The rank that has just become free is the most awake, so it comes first."""
+        for queue in self._under_way if self._idle else ():
+            while queue.has_tasks():
+                able = (rank for rank in reversed(self._idle) if not queue.needs_torch or rank in self._torch_ranks)
+                if (rank := next(able, None)) is None:
+                    break
+                task = queue.take()
+                self._ranks.send(rank, ("task", self._packer.pack(task, rank)))
+                del self._idle[rank]
+                self._busy[rank] = queue, task
+                self._under_way[queue] += 1
 
 
 def lead(
@@ -224,7 +207,7 @@ def lead(
     """Every rank calls this. Rank 0 runs `program`; all return its result, and what it raised."""
     ranks = Ranks(communicator)
     if ranks.rank:
-        result, error = _Helper(ranks, watch).serve()
+        result, error = Helper(ranks, watch).serve()
     else:
         try:
             result, error = program(Farm(ranks, watch)), None

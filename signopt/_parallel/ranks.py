@@ -1,19 +1,16 @@
 """The only module that talks to mpi4py. Ranks exchange pickled messages, and sleep while they wait."""
 
-import os
 import sys
 import time
+from collections import deque
 from typing import Any, NoReturn
 
-from signopt._errors import InputError
-
-# Launchers say in these how many copies they started.
-LAUNCH_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+from signopt._parallel.launchers import refuse_lone_copies
 
 
-def nap(waiting_since: float) -> None:
+def nap(waiting_since: float, longest: float = 0.1) -> None:
     """Sleep for a tenth of the wait so far: quick to answer, and cheap when it lasts."""
-    time.sleep(min(0.1, max(2e-4, (time.monotonic() - waiting_since) / 10)))
+    time.sleep(min(longest, max(2e-4, (time.monotonic() - waiting_since) / 10)))
 
 
 class Ranks:
@@ -25,6 +22,7 @@ class Ranks:
         # A copy keeps our messages apart from the caller's.
         self._communicator: Any = self._wait(*communicator.Idup()) if self.size > 1 else None
         self._sending: list[Any] = []
+        self._receiving: dict[int, deque] = {}  # by sender, whose messages keep their order
 
     @staticmethod
     def _wait(result: Any, request: Any) -> Any:
@@ -36,22 +34,28 @@ class Ranks:
     def send(self, rank: int, message: Any) -> None:
         self._sending.append(self._communicator.isend(message, rank))
 
+    @property
+    def is_transferring(self) -> bool:
+        """A large message moves only while both of its ranks poll."""
+        return bool(self._sending or self._receiving)
+
     def poll(self) -> tuple[int, Any] | None:
-        """A message that has arrived, with its sender."""
+        """A message that has arrived whole, with its sender. It never waits."""
         if self._communicator is None:
             return None
         self._sending = [request for request in self._sending if not request.Test()]
         status = sys.modules["mpi4py.MPI"].Status()
         # A probe may only start the transfer that the next one finds.
-        message = self._communicator.improbe(status=status) or self._communicator.improbe(status=status)
-        return (status.Get_source(), self._receive(message)) if message else None
-
-    @staticmethod
-    def _receive(message: Any) -> Any:
-        request, since = message.irecv(), time.monotonic()
-        while not (outcome := request.test())[0]:
-            nap(since)
-        return outcome[1]
+        if message := self._communicator.improbe(status=status) or self._communicator.improbe(status=status):
+            self._receiving.setdefault(status.Get_source(), deque()).append(message.irecv())
+        for sender, requests in self._receiving.items():
+            has_arrived, content = requests[0].test()
+            if has_arrived:
+                requests.popleft()
+                if not requests:
+                    del self._receiving[sender]
+                return sender, content
+        return None
 
     def close(self) -> None:
         """Wait until every rank is done, since MPI_Finalize would spin."""
@@ -72,13 +76,7 @@ def world() -> Any:
     else:
         communicator, library = MPI.COMM_WORLD, f"mpi4py runs on {MPI.get_vendor()[0]}"
     if communicator is None or communicator.Get_size() == 1:
-        variable = next((name for name in LAUNCH_SIZES if os.environ.get(name, "").isdigit()), None)
-        if variable and int(os.environ[variable]) > 1:
-            raise InputError(
-                f"the launcher started {os.environ[variable]} copies ({variable}), but each is alone: {library}. "
-                "Use the mpirun of the MPI library that mpi4py loads, or srun with its --mpi option. "
-                f"To run one process alone, unset {variable}"
-            )
+        refuse_lone_copies(library)
     return communicator
 
 

@@ -1,16 +1,15 @@
 """Reasons to stop early: signals, time limits and a STOP file."""
 
-import os
-import re
 import signal
-import subprocess
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
+
+from signopt._parallel.schedulers import time_limit
 
 SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
+BATCH_SIGNALS = ("SIGTERM", "SIGUSR1")  # with which batch systems announce the end of a job's time
 
 
 class StopWatch:
@@ -19,13 +18,14 @@ class StopWatch:
     def __init__(self) -> None:
         self._started = time.time()
         self._deadlines: list[tuple[float, str]] = []
-        self._stop_file: Path | None = None
+        self._take_stop_file: Callable[[], bool] = lambda: False
         self._file_checked = 0.0
-        self._reason: str | None = None
+        self._reasons: list[str] = []
         self._catches_signals = False
 
     def stop(self, reason: str) -> None:
-        self._reason = self._reason or reason
+        if reason not in self._reasons:
+            self._reasons.append(reason)
 
     def catch_signals(self) -> None:
         """For the rest of the process, so that a second signal cannot spoil its exit."""
@@ -57,41 +57,26 @@ class StopWatch:
             if self._catches_signals:
                 self.catch_signals()
 
-    def watch(self, walltime: float | None, stop_file: Path | None) -> None:
+    def watch(self, walltime: float | None, take_stop_file: Callable[[], bool]) -> None:
         """Rank 0 alone watches the clock and the file system."""
-        self._stop_file = stop_file
-        if walltime is not None:
-            self._deadlines.append((self._started + walltime, "walltime"))
-        if (end := slurm_end_time()) is not None:
-            margin = min(120, max(15, (end - self._started) / 20))
-            self._deadlines.append((end - margin, "Slurm's time limit"))
+        self._take_stop_file = take_stop_file
+        self._deadlines = [] if walltime is None else [(self._started + walltime, "walltime")]
+        if limit := time_limit(self._started):
+            end, name = limit
+            margin = min(300, max(15, (end - self._started) / 20))
+            self._deadlines.append((end - margin, name))
 
     def reason(self, out_of_time_counts: bool = True) -> str | None:
         now = time.time()
-        if self._stop_file and now > self._file_checked + 1:
+        if now > self._file_checked + 1:
             self._file_checked = now
-            if self._stop_file.exists():
-                self._stop_file.unlink(missing_ok=True)
+            if self._take_stop_file():
                 self.stop("the STOP file")
         if out_of_time_counts and self._deadlines and now >= min(self._deadlines)[0]:
             self.stop(min(self._deadlines)[1])
-        return self._reason
+        return self._reasons[0] if self._reasons else None
 
-
-def slurm_end_time() -> float | None:
-    """When Slurm will kill this job. Versions before 23.02 only tell squeue."""
-    if os.environ.get("SLURM_JOB_END_TIME", "").isdigit():
-        return float(os.environ["SLURM_JOB_END_TIME"])
-    if "SLURM_JOB_ID" not in os.environ:
-        return None
-    command = ["squeue", "--noheader", "--format=%L", f"--jobs={os.environ['SLURM_JOB_ID']}"]
-    try:
-        answer = subprocess.run(command, capture_output=True, text=True, timeout=20, check=False).stdout
-    except (OSError, subprocess.TimeoutExpired):
-        return None
-    # The jobs of an array share the number of its last one, so there may be several lines.
-    left = [
-        86400 * int(days or 0) + 3600 * int(hours or 0) + 60 * int(minutes) + int(seconds)
-        for days, hours, minutes, seconds in re.findall(r"(?:(\d+)-)?(?:(\d+):)?(\d+):(\d+)", answer)
-    ]
-    return time.time() + min(left) if left else None
+    @property
+    def is_only_out_of_time(self) -> bool:
+        """If so, nobody has asked for the job to end, and it may go back into the queue."""
+        return set(self._reasons) <= {*BATCH_SIGNALS, *(name for _, name in self._deadlines)}

@@ -5,10 +5,10 @@ configuration of one Markov chain. docs/architecture.md walks through an example
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import ClassVar, NamedTuple, Protocol, Self
+from typing import ClassVar, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from signopt._statistics.sums import COLUMNS, estimator_of, thermodynamics
 from signopt._tasks import Task
 from signopt._trees import Tree
 
+Outcome = TypeVar("Outcome")
 WORK_PER_SECOND = 3.5e8  # roughly. Kernels count their work, so that choices by it are the same on every machine.
 
 
@@ -182,6 +183,9 @@ class Workshop(Protocol):
 
     def run(self, tasks: Mapping[str, Task]) -> list[np.ndarray]:
         """Deal tasks over the ranks. Results are checkpointed by name, so a name must tell its task from all others."""
+
+    def side_by_side(self, programs: Sequence[Callable[[], Outcome]]) -> list[Outcome]:
+        """While one of them waits in `run`, the others go on. No outcome may depend on which is first."""
 
     def recall(self, name: str) -> Tree | None:
         """What `keep` stored in this job's folder."""

@@ -1,4 +1,4 @@
-"""Writes after which a file is either the old one or the new one, whole."""
+"""Writes after which a file is either the old one or the new one, whole; and reads that see the newest."""
 
 import os
 import uuid
@@ -10,6 +10,23 @@ UNFINISHED = ".unfinished"
 
 def previous_of(path: Path) -> Path:
     return path.with_name(f"{path.stem}.previous{path.suffix}")
+
+
+def is_listed(path: Path) -> bool:
+    """NFS may remember for a minute that a name was missing. Opening its folder makes it ask the server again."""
+    try:
+        return path.name in os.listdir(path.parent)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+
+
+def read_afresh(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        if not is_listed(path):
+            raise
+        return path.read_bytes()
 
 
 def write_atomically(path: Path, data: bytes, keep_previous: bool = False) -> None:

@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 
 from signopt._errors import InputError
-from signopt._storage.atomic import previous_of, write_atomically
+from signopt._storage.atomic import previous_of, read_afresh, write_atomically
 from signopt._storage.migrations import upgraded
 from signopt._trees import Tree
 from signopt._version import VERSION
@@ -66,10 +66,15 @@ def write_twice(path: Path, content: str, tree: Tree) -> None:
     write_atomically(previous_of(path), data)
 
 
-def read_document(path: Path, content: str) -> Tree:
-    data = path.read_bytes()
+def _checked_bytes(path: Path) -> bytes:
+    data = read_afresh(path)
     if data[:USER_BLOCK] != _header(data[USER_BLOCK:]):
         raise DamagedFile(f"{path} is damaged, or was not written by signopt: its checksum does not match")
+    return data
+
+
+def decode(data: bytes, content: str, path: Path) -> Tree:
+    """`path` is for messages."""
     with h5py.File(io.BytesIO(data)) as file:
         tree = _get(file)
     if tree["format"] > FORMAT:
@@ -79,7 +84,11 @@ def read_document(path: Path, content: str) -> Tree:
     return upgraded(tree)
 
 
-def read_with_fallback(path: Path, content: str, warn: Callable[[str], None], repair: bool = True) -> Tree | None:
+def read_document(path: Path, content: str) -> Tree:
+    return decode(_checked_bytes(path), content, path)
+
+
+def newest_whole(path: Path, warn: Callable[[str], None], repair: bool = True) -> bytes | None:
     """The newest whole version of a file, or None if there is none.
 
     With `repair`, which is for the file's one writer, a damaged version is set aside, so that the next write
@@ -87,7 +96,7 @@ def read_with_fallback(path: Path, content: str, warn: Callable[[str], None], re
     """
     for version in (path, previous_of(path)):
         try:
-            return read_document(version, content)
+            return _checked_bytes(version)
         except FileNotFoundError:
             continue
         except DamagedFile:
@@ -96,3 +105,7 @@ def read_with_fallback(path: Path, content: str, warn: Callable[[str], None], re
             has_fallback = version == path and previous_of(path).exists()
             warn(f"{version} is damaged; " + ("falling back to the one before" if has_fallback else "none is left"))
     return None
+
+
+def read_with_fallback(path: Path, content: str, warn: Callable[[str], None], repair: bool = True) -> Tree | None:
+    return decode(data, content, path) if (data := newest_whole(path, warn, repair)) else None

@@ -12,7 +12,7 @@ from signopt._errors import InputError
 from signopt._job.couplings import couplings_of
 from signopt._job.loading import check_job
 from signopt._job.schema import Job
-from signopt._storage.atomic import UNFINISHED
+from signopt._storage.atomic import UNFINISHED, is_listed, write_atomically
 from signopt._storage.documents import FORMAT, read_with_fallback, write_twice
 from signopt._storage.lock import locked
 
@@ -61,6 +61,21 @@ class Folder:
     def stop_file(self) -> Path:
         return self.path / "STOP"
 
+    @property
+    def status_file(self) -> Path:
+        return self.path / "status.json"
+
+    def take_stop_file(self) -> bool:
+        """Whether there was one."""
+        if is_there := is_listed(self.stop_file):
+            self.stop_file.unlink(missing_ok=True)
+        return is_there
+
+    def store_status(self, state: str, stopped_by: str | None) -> None:
+        """Batch scripts read this, since launchers do not pass an exit status on reliably."""
+        status = {"format": FORMAT, "state": state, "stopped_by": stopped_by}
+        write_atomically(self.status_file, f"{json.dumps(status)}\n".encode())
+
     def kept_file(self, name: str) -> Path:
         """For the outcome of a sampler's search."""
         return self.path / f"{name}.h5"
@@ -73,6 +88,11 @@ class Folder:
 
     def chain_file(self, temperature: float, chain: int) -> Path:
         return self.plan_file(temperature).with_name(f"chain{chain:04}.h5")
+
+    def stored_chains(self, temperature: float) -> int:
+        """Up to the highest that has a file."""
+        names = (path.name.split(".")[0] for path in self.plan_file(temperature).parent.glob("chain*.h5"))
+        return max((int(name[5:]) + 1 for name in names if name[5:].isdigit()), default=0)
 
     def stored_job(self, warn: Callable[[str], None], repair: bool = True) -> tuple[str, Job] | None:
         """The method ("qmc", "exact", ...) and the job that last ran here."""
@@ -103,7 +123,7 @@ class Folder:
             except OSError as error:
                 raise InputError(f"cannot write to the folder {self.path}: {error.strerror}") from None
             earlier = self.earlier_job(method, job, warn)
-            for leftover in [self.stop_file, *self.path.rglob(f".*{UNFINISHED}")]:
+            for leftover in [self.stop_file, self.status_file, *self.path.rglob(f".*{UNFINISHED}")]:
                 leftover.unlink(missing_ok=True)
             yield earlier
 

@@ -2,12 +2,15 @@
 
 The holder's claim is the file with the highest number, which it rewrites every second or so. A claim is dead if
 its process on this host is gone, or, from another host, if it has stopped changing. Taking over means creating
-the next number, which only one contender can do.
+the next number, which only one contender can do. The package flufl.lock would not spare us the heartbeat: its claims
+last for a fixed time unless the holder renews them, and it needs hard links and clocks that agree.
 """
 
 import json
 import os
 import socket
+import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -17,6 +20,7 @@ from pathlib import Path
 import psutil
 
 from signopt._errors import InputError
+from signopt._storage import heartbeat
 
 BEAT_SECONDS = 1.0
 SILENCE_SECONDS = 15.0
@@ -34,9 +38,9 @@ def _age_at_birth(process: psutil.Process) -> float:
     return process.create_time() - psutil.boot_time()
 
 
-def _claim(beat: int) -> str:
+def _claim() -> str:
     born = _age_at_birth(psutil.Process())
-    return json.dumps({"format": 1, "host": _host(), "pid": os.getpid(), "born": born, "beat": f"{beat:012}"})
+    return heartbeat.with_beat(json.dumps({"format": 1, "host": _host(), "pid": os.getpid(), "born": born}), 0)
 
 
 def _read(path: Path) -> str | None:
@@ -73,7 +77,7 @@ def _living_holder(path: Path) -> str | None:
     return None
 
 
-def _acquire(folder: Path) -> int:
+def _acquire(folder: Path, claim: str) -> int:
     while True:
         numbers = [int(path.suffix[1:]) for path in folder.glob(".lock.*") if path.suffix[1:].isdigit()]
         last = max(numbers, default=0)
@@ -81,7 +85,7 @@ def _acquire(folder: Path) -> int:
             raise InputError(f"{folder} is in use by another job ({holder}); wait for it, or choose another --out")
         with suppress(FileExistsError):
             with (folder / f".lock.{last + 1}").open("x") as file:
-                file.write(_claim(0))
+                file.write(claim)
             for number in numbers:
                 (folder / f".lock.{number}").unlink(missing_ok=True)
             return last + 1
@@ -90,29 +94,21 @@ def _acquire(folder: Path) -> int:
 @contextmanager
 def locked(folder: Path, on_loss: Callable[[], None]) -> Iterator[None]:
     """`on_loss` is called, from another thread, if a later job has taken this one for dead."""
-    path = folder / f".lock.{_acquire(folder)}"
-    released = threading.Event()
+    claim = _claim()
+    path = folder / f".lock.{_acquire(folder, claim)}"
+    command = [sys.executable, "-I", "-S", heartbeat.__file__, str(path), str(BEAT_SECONDS), claim]
+    heart = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
-    def keep_beating() -> None:
-        beat = 0
-        while not released.wait(BEAT_SECONDS):
-            beat += 1
-            try:
-                with path.open("r+") as file:  # in place, so that it works on a full disk
-                    file.write(_claim(beat))
-            except FileNotFoundError:
-                on_loss()
-                return
-            except OSError:
-                continue
+    def listen() -> None:
+        if heart.wait() == heartbeat.CLAIM_IS_GONE:
+            on_loss()
 
-    heart = threading.Thread(target=keep_beating, daemon=True)
-    heart.start()
+    threading.Thread(target=listen, daemon=True).start()
     try:
         yield
     finally:
-        released.set()
-        heart.join()
+        heart.kill()
+        heart.communicate()
         with suppress(OSError):
             path.unlink()
 

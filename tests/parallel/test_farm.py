@@ -2,12 +2,14 @@
 
 import os
 import time
+from functools import partial
 
 import pytest
 
 from signopt._errors import Stopped
-from signopt._parallel.farm import TaskQueue, lead
-from signopt._parallel.ranks import world
+from signopt._parallel.farm import lead
+from signopt._parallel.queues import TaskQueue
+from signopt._parallel.ranks import Ranks, world
 from signopt._parallel.stopping import StopWatch
 from signopt._tasks import Task, pulse
 
@@ -18,8 +20,11 @@ class Listed(TaskQueue):
     def __init__(self, tasks, needs_torch=False):
         self.tasks, self.results, self.needs_torch = list(tasks), [], needs_torch
 
+    def has_tasks(self):
+        return bool(self.tasks)
+
     def take(self):
-        return self.tasks.pop() if self.tasks else None
+        return self.tasks.pop()
 
     def finished(self, task, result):
         self.results.append(result)
@@ -73,3 +78,28 @@ def test_a_stop_on_one_rank_stops_all():
     _, error = farmed(Listed(Task(work, (0, -1)) for _ in range(9)), watch)
     assert isinstance(error, Stopped)
     assert str(error) == "a test"
+
+
+def test_programs_side_by_side_keep_every_rank_busy_with_one_task_each_at_a_time():
+    def one_by_one(farm, size):
+        return [farm.results_of([Task(work, (size,))])[0] for _ in range(4)]
+
+    def program(farm):
+        return farm.side_by_side([partial(one_by_one, farm, size) for size in range(7)])
+
+    outcomes, error = lead(world(), StopWatch(), program)
+    assert error is None
+    assert [{len(data) for _, data in results} for results in outcomes] == [{size} for size in range(7)]
+    assert {rank for results in outcomes for rank, _ in results} == set(range(world().Get_size()))
+
+
+def test_large_and_small_messages_arrive_whole_and_in_their_order():
+    ranks, sizes = Ranks(world()), [20_000_000, 0, 70_000, 5]
+    for size in sizes if ranks.rank else ():
+        ranks.send(0, bytes(size))
+    arrived = {rank: [] for rank in range(1, ranks.size) if not ranks.rank}
+    while any(len(own) < len(sizes) for own in arrived.values()):
+        if received := ranks.poll():
+            arrived[received[0]].append(len(received[1]))
+    ranks.close()
+    assert all(own == sizes for own in arrived.values())

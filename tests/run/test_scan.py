@@ -44,8 +44,8 @@ def test_a_scan_gives_the_results_of_its_jobs_and_grows_without_repeating_them(t
 
 @pytest.mark.filterwarnings("ignore:.*unreliable")
 def test_a_search_starts_from_its_neighbours_basis(tmp_path, monkeypatch):
-    hints, best_minima = [], candidates.best_minima
-    monkeypatch.setattr(candidates, "best_minima", lambda *given: hints.append(len(given[2])) or best_minima(*given))
+    hints, settled = [], candidates.settled
+    monkeypatch.setattr(candidates, "settled", lambda *given: hints.append(len(given[1])) or settled(*given))
     keys = {
         "basis": {"cluster": "dimer", "starts": 1},
         "sampler": "plain",
@@ -74,10 +74,11 @@ def test_a_bad_scan_is_refused(scan, message):
         variants_of(check_job({"model": SMALL_LADDER, "run": {"temperatures": [1]}, "scan": scan}), print)
 
 
-def test_neighbours_are_one_step_back_along_one_axis():
+def test_neighbours_lie_on_a_chessboard():
     scan = {"J2": [0.5, 0.7, 1], "field": [0, 1]}
     variants = variants_of(check_job({"model": SMALL_LADDER, "run": {"temperatures": [1]}, "scan": scan}), print)
-    assert [variants[number].earlier_neighbours for number in (0, 2, 5)] == [[], [(0, 0)], [(1, 1), (2, 0)]]
+    assert [variant.place for variant in variants if not variant.earlier_neighbours] == [(0, 0), (1, 1), (2, 0)]
+    assert {(0, 0), (2, 0), (1, 1)} <= set(variants[2].earlier_neighbours)
 
 
 @pytest.mark.parametrize(("name", "place", "energy"), [("terms-move", 0, -0.315093), ("couplings-stay", 1, -0.746197)])

@@ -1,5 +1,6 @@
 """Each test really causes its stop or fault, in a job that would run for days."""
 
+import json
 import os
 import resource
 import signal
@@ -10,7 +11,6 @@ import time
 import psutil
 import pytest
 
-from signopt._parallel.stopping import slurm_end_time
 from signopt._storage.documents import read_document
 from tests.helpers import MPIRUN, command, points_in, start, wait_for, write_job
 
@@ -38,7 +38,8 @@ def running(endless):
 
 
 def ranks_of(launcher):
-    return [child for child in psutil.Process(launcher.pid).children(recursive=True) if not child.children()]
+    children = psutil.Process(launcher.pid).children(recursive=True)
+    return [child for child in children if child.cmdline()[1:3] == ["-m", "signopt.run"]]
 
 
 def sweeps_in(arguments):
@@ -82,6 +83,7 @@ def test_a_stop_file(endless, running):
     process = running(ranks=2)
     (endless[2] / "STOP").touch()
     assert_stopped(process, "the STOP file")
+    assert json.loads((endless[2] / "status.json").read_text())["state"] == "stopped"
 
 
 def test_every_launch_gets_further_however_short_its_walltime(endless):
@@ -96,16 +98,6 @@ def test_every_launch_gets_further_however_short_its_walltime(endless):
 def test_slurms_time_limit(endless):
     result = command("run", *endless, env={"SLURM_JOB_END_TIME": str(int(time.time()) + 17)})
     assert (result.returncode, "Stopped by Slurm's time limit" in result.stderr) == (75, True)
-
-
-@pytest.mark.parametrize(("answer", "seconds"), [("1-02:03:04", 93784), ("59:07", 3547), ("UNLIMITED", None)])
-def test_an_older_slurm_is_asked_through_squeue(tmp_path, monkeypatch, answer, seconds):
-    (tmp_path / "squeue").write_text(f"#!/bin/sh\necho {answer}\n")
-    (tmp_path / "squeue").chmod(0o755)
-    monkeypatch.setattr(os, "environ", {"SLURM_JOB_ID": "7"})
-    monkeypatch.setattr(time, "time", lambda: 0)
-    os.environ["PATH"] = str(tmp_path)
-    assert slurm_end_time() == seconds
 
 
 def test_a_stopped_search_goes_on_where_it_was(tmp_path):
@@ -142,11 +134,42 @@ def test_an_exception_on_one_rank_ends_all(endless, sabotage):
     assert "'NoneType' object is not callable" in result.stderr
 
 
-def test_copies_that_each_think_they_are_alone_are_refused(endless):
-    """This is what Open MPI's launcher tells a process, and what MPICH ignores."""
-    result = command("run", *endless, env={"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_RANK": "0"})
-    assert (result.returncode, "started 4 copies" in result.stderr) == (2, True)
+@pytest.mark.parametrize(
+    "told",
+    [
+        {"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_RANK": "0"},
+        {"PALS_LOCAL_SIZE": "4", "PALS_RANKID": "0"},
+        {"PALS_LOCAL_SIZE": "1", "PALS_RANKID": "3"},
+    ],
+)
+def test_copies_that_each_think_they_are_alone_are_refused(endless, told):
+    """This is what other launchers tell a process, and what MPICH ignores."""
+    result = command("run", *endless, env=told)
+    assert (result.returncode, "but each is alone" in result.stderr) == (2, True)
     assert not endless[2].exists()
+
+
+@pytest.mark.parametrize("flag", ["--help", "--version", "--dry-run"])
+def test_a_login_node_needs_no_mpi(endless, tmp_path, flag):
+    (tmp_path / "mpi4py.py").write_text("raise SystemExit(9)")
+    refusing = {"PYTHONPATH": os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])}
+    assert command("run", *endless, flag, env=refusing).returncode == 0
+    assert command("run", *endless, env=refusing).returncode == 9
+
+
+def test_only_rank_0_needs_the_job_and_its_folder(tmp_path):
+    """As on hosts that each have their own disk."""
+    first, second = tmp_path / "first", tmp_path / "second"
+    for folder in (first, second):
+        folder.mkdir()
+    job = write_job(first / "job.toml", basis={"cluster": "dimer", "starts": 1}, sweeps=8000, chains=4)
+    for sweeps in (4000, 8000):
+        run = [sys.executable, "-m", "signopt.run", job.name, "--out", "out", f"--set=run.sweeps={sweeps}"]
+        line = [*MPIRUN.split(), "-n", "1", "-wdir", first, *run, ":", "-n", "2", "-wdir", second, *run]
+        subprocess.run(line, check=True, capture_output=True, timeout=200)
+    assert not list(second.iterdir())
+    assert [(point["sweeps"], point["chains"]) for point in points_in(first / "out")] == [(8000, 4)]
+    assert len(list(first.glob("out/points/*/chain????.h5"))) == 4
 
 
 @pytest.mark.parametrize("flags", [[], ["--dry-run"]])

@@ -7,7 +7,7 @@ from signopt._basis.haar import haar_unitaries
 from signopt._basis.rotation import rotate
 from signopt._errors import InputError
 from signopt._kernels.traced import multiply_tiles
-from signopt._montecarlo.sampling_stage import default_thermalization
+from signopt._montecarlo.shares import default_thermalization
 from signopt._samplers.chain import Chain
 from signopt._samplers.tempering import Ladder, Tempered
 from signopt._statistics.bins import MOST_BINS

@@ -1,11 +1,14 @@
 """Claims from another host. Those from this one are tested with real jobs, in tests/run."""
 
+import ctypes
+import json
 import threading
 
 import pytest
 
 from signopt._errors import InputError
 from signopt._storage import lock
+from tests.helpers import wait_for
 
 
 @pytest.fixture(autouse=True)
@@ -21,7 +24,7 @@ def test_a_claim_that_keeps_changing_is_alive(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("text", [lock._claim(7), "", "[1]"], ids=["whole", "empty", "garbled"])
+@pytest.mark.parametrize("text", [lock._claim(), "", "[1]"], ids=["whole", "empty", "garbled"])
 def test_a_silent_claim_is_taken_over(tmp_path, monkeypatch, text):
     monkeypatch.setattr(lock, "SILENCE_SECONDS", 0.2)
     (tmp_path / ".lock.4").write_text(text.replace('"host": "', '"host": "other'))
@@ -34,3 +37,15 @@ def test_a_job_notices_that_it_was_taken_for_dead(tmp_path):
     with lock.locked(tmp_path, lost.set):
         (tmp_path / ".lock.1").unlink()
         assert lost.wait(30)
+
+
+def test_the_heart_beats_during_a_call_that_holds_the_interpreter(tmp_path):
+    with lock.locked(tmp_path, print):
+        wait_for(lambda: beats_in(tmp_path) > 0)
+        before = beats_in(tmp_path)
+        ctypes.PyDLL(None).sleep(2)  # as LAPACK may
+        assert beats_in(tmp_path) >= before + 5
+
+
+def beats_in(folder):
+    return int(json.loads((folder / ".lock.1").read_text())["beat"])

@@ -64,7 +64,7 @@ class BlockSampler(Sampler):
                 raise InputError("basis.file differs from the blocks in the output folder; choose another --out")
             return outcome
         outcome = given or search_blocks(workshop)
-        workshop.keep(CONTENT, stored | {BLOCKS: outcome.to_tree(workshop.problem.model)})
+        workshop.keep(CONTENT, (workshop.recall(CONTENT) or {}) | {BLOCKS: outcome.to_tree(workshop.problem.model)})
         return outcome
 
     def search(self, workshop: Workshop) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -82,19 +83,24 @@ def _search(workshop: Workshop, racers: Sequence[type[Ensemble]]) -> Bases:
     # Where S^z is not diagonal, its variance takes a hundred times the sweeps: more than a better sign gives back.
     wants_spin_z = bool({"magnetization", "susceptibility"} & set(job.run.observables)) and small.conserves_spin_z()
     keeps_spin_z = wants_spin_z and job.basis.search == "best"
-    hints, sweeps = _hints(workshop), job.run.usual_sweeps * len(job.run.temperatures)
+    sweeps = job.run.usual_sweeps * len(job.run.temperatures)
     finder = CandidateFinder(
-        job.basis, job.run.seed, workshop.run, workshop.say, keeps_spin_z, hints, sweeps / USUAL_SWEEPS
+        job.basis,
+        job.run.seed,
+        workshop.run,
+        workshop.say,
+        keeps_spin_z,
+        partial(_hints, workshop),
+        sweeps / USUAL_SWEEPS,
+        workshop.side_by_side,
     )
     candidates = finder.candidates(small, clusterings_for(small, job.basis.cluster))
+    workshop.say("Racing the bases")
     track = Racetrack(job.run.seed, workshop.run, sweeps)
-    chosen, findings = [], []
-    for racer in racers:
-        workshop.say(f"Racing the bases for the {racer.sampler} sampler")
-        tournament = Tournament(racer, candidates, finder, track)
-        winner = tournament.winner(min(job.run.temperatures))
-        chosen.append(carry_over(winner.basis, model))
-        findings += tournament.findings(winner)
+    tournaments = [Tournament(racer, candidates, finder, track) for racer in racers]
+    winners = workshop.side_by_side([partial(own.winner, min(job.run.temperatures)) for own in tournaments])
+    chosen = [carry_over(winner.basis, model) for winner in winners]
+    findings = [row for own, winner in zip(tournaments, winners, strict=True) for row in own.findings(winner)]
     show_findings(workshop, findings)
     return Bases(chosen[0], chosen[-1], findings)
 

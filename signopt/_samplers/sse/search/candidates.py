@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from signopt._model.clustering import Clustering
 from signopt._model.clusters import ClusterModel, cluster_model
 from signopt._model.spin_model import SpinModel
 from signopt._samplers.sse.search.families import Family, Minimum, dimensions_of, from_row, group, to_row
-from signopt._samplers.sse.search.recipes import Landscape, RunTasks, best_minima, paper_minima
+from signopt._samplers.sse.search.recipes import Landscape, RunTasks, best_minima, paper_minima, settled
 from signopt._tasks import Task
 
 RACING_FAMILIES = 10  # of the default search, beside the known bases
@@ -37,19 +39,28 @@ class CandidateFinder:
     run: RunTasks
     say: Callable[[str], None]
     keeps_spin_z: bool = False  # only bases in which each cluster's S^z is diagonal may win
-    hints: Sequence[Basis] = ()  # more starts, for their own clusterings
+    hints: Callable[[], Sequence[Basis]] = list  # more starts; asked for late, since the answer may take time
     job_size: float = 1  # its sweeps at all temperatures, over the usual ones of a point
+    side_by_side: Callable[[Sequence[Callable[[], Any]]], list[Any]] = lambda programs: [own() for own in programs]
 
     def candidates(self, spins: SpinModel, clusterings: dict[str, Clustering]) -> list[Candidate]:
         """Small clusters first."""
         models = {name: cluster_model(spins, clusters) for name, clusters in clusterings.items()}
-        candidates = []
-        for name in sorted(models, key=lambda name: max(dimensions_of(models[name]))):
-            families = self._families(name, models[name])
-            candidates.append(Candidate(name, models[name], families))
-            if self.section.search == "best" and any(map(_is_sign_free, families)):
-                break  # larger clusters could only be slower
-        return candidates
+        names = sorted(models, key=lambda name: max(dimensions_of(models[name])))
+        found: dict[str, Candidate] = {}
+
+        def is_needed(name: str) -> bool:
+            """Beyond a clustering without signs, larger clusters could only be slower."""
+            smaller = [found[other] for other in names[: names.index(name)] if other in found]
+            is_solved = any(_is_sign_free(family) for candidate in smaller for family in candidate.families)
+            return self.section.search != "best" or not is_solved
+
+        def search(name: str) -> None:
+            if is_needed(name):
+                found[name] = Candidate(name, models[name], self._families(name, models[name]))
+
+        self.side_by_side([partial(search, name) for name in names])
+        return [found[name] for name in names if is_needed(name)]
 
     def basis(self, name: str, model: ClusterModel, rotations: Rotations) -> Basis:
         return Basis.of(str(self.section.kind), name, model, rotations)
@@ -77,9 +88,8 @@ class CandidateFinder:
         if any(map(_is_sign_free, unsearched := group([], known))):
             return unsearched
         self.say(f"Searching {landscape.name} bases")
-        minima = best_minima(
-            landscape, self._starts_for(landscape.model), self._hints_for(landscape.name, landscape.model)
-        )
+        minima = best_minima(landscape, self._starts_for(landscape.model))
+        minima += settled(landscape, self._hints_for(landscape.name, landscape.model))
         ranked = enumerate(group(minima, known))
         return [family for rank, family in ranked if rank < RACING_FAMILIES or family.known_as]
 
@@ -92,7 +102,7 @@ class CandidateFinder:
 
     def _hints_for(self, name: str, model: ClusterModel) -> list[Rotations]:
         needed = {kind.spins for kind in model.kinds if kind.spins}
-        distinct = {hint.fingerprint(): hint for hint in self.hints if hint.cluster_name == name}.values()
+        distinct = {hint.fingerprint(): hint for hint in self.hints() if hint.cluster_name == name}.values()
         fitting = [hint for hint in distinct if needed <= {kind.spins for kind in hint.rotations}]
         return [hint.rotations_for(model) for hint in fitting]
 

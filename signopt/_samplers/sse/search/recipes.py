@@ -13,7 +13,7 @@ from signopt._model.clusters import ClusterModel
 from signopt._samplers.sse.search.costs import cost_names
 from signopt._samplers.sse.search.families import Minimum, dimensions_of, from_row, to_row
 from signopt._statistics.seeds import seed_sequence
-from signopt._tasks import Task, torch_task
+from signopt._tasks import Task, pulse, torch_task
 
 PAPER_STEPS = 4000
 PAPER_STEPS_IN_A_TASK = 200
@@ -43,7 +43,11 @@ class Landscape:
         return [seed_sequence(self.seed, "start", cost, start) for start in range(starts)]
 
     def minima(self, rows: np.ndarray | list[np.ndarray]) -> list[Minimum]:
-        return [Minimum.at(self.model, from_row(row, dimensions_of(self.model))) for row in rows]
+        minima = []
+        for row in rows:
+            minima.append(Minimum.at(self.model, from_row(row, dimensions_of(self.model))))
+            pulse()
+        return minima
 
     def minima_at(self, parameters: np.ndarray) -> list[Minimum]:
         """From rows of the paper's parameters."""
@@ -87,8 +91,8 @@ def paper_parameters(landscape: Landscape, starts: int) -> np.ndarray:
     return np.array(landscape.run(refine))
 
 
-def best_minima(landscape: Landscape, starts: int, hints: list[Rotations]) -> list[Minimum]:
-    """Every cost, from `starts` random bases and from the `hints`."""
+def best_minima(landscape: Landscape, starts: int) -> list[Minimum]:
+    """Every cost, from `starts` random bases."""
     dimensions = dimensions_of(landscape.model)
     largest = max(dimensions)
     starts *= 3 if 2 < largest <= 4 else 1  # these cost a tenth of a trimer's
@@ -119,10 +123,10 @@ def best_minima(landscape: Landscape, starts: int, hints: list[Rotations]) -> li
             before, minima[cost] = minima.get(cost), landscape.minima(reached)
             going = _going_somewhere(before, minima[cost]) if before and stage < len(STAGES) - 1 else slice(None)
             rows[cost], minima[cost] = reached[going], list(np.array(minima[cost])[going])
-    return [minimum for found in minima.values() for minimum in found] + _settled(landscape, hints)
+    return [minimum for found in minima.values() for minimum in found]
 
 
-def _settled(landscape: Landscape, hints: list[Rotations]) -> list[Minimum]:
+def settled(landscape: Landscape, hints: list[Rotations]) -> list[Minimum]:
     """Hints take the last stage alone, since the first would throw them out of their valleys."""
     rows, dimensions = np.array(list(map(to_row, hints))), dimensions_of(landscape.model)
     name = f"{landscape.name} hints {digest_of(rows)}"

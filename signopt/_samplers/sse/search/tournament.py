@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from signopt._basis.rotation import Rotations, rotate
 from signopt._samplers.sse.ensemble import LARGE_SHIFT, Ensemble
@@ -35,7 +36,8 @@ class Tournament:
     def winner(self, lowest_temperature: float) -> Contestant:
         scouts = [contestant for entries in self._entries.values() for contestant in entries[:SCOUTS]]
         temperature = self._track.telling_temperature(scouts, lowest_temperature)
-        finalists = [self._best_of(candidate, temperature) for candidate in self._after_first_round(temperature)]
+        hopeful = self._after_first_round(temperature)
+        finalists = self._finder.side_by_side([partial(self._best_of, own, temperature) for own in hopeful])
         winner = self._track.race(finalists, temperature, CLOSE_ENOUGH) if len(finalists) > 1 else finalists[0]
         if self._racer.samples_moduli and winner.temperature > lowest_temperature:
             known = [contestant for contestant in self._everyone if self._family_of[contestant].known_as]

@@ -1,0 +1,53 @@
+"""Tasks as they travel. A rank keeps the last few plans that it was sent, and rank 0 remembers which."""
+
+import pickle
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from signopt._tasks import Task
+
+KEPT_PLANS = 16
+
+
+class Parcel(NamedTuple):
+    task: Task  # without its plan
+    plan_numbers: tuple[int, ...] = ()  # all that the rank is to keep, with the task's own last
+    new_plan: bytes | None = None
+
+
+class Packer:
+    """On rank 0."""
+
+    def __init__(self) -> None:
+        self._plans: dict[int, tuple[Any, bytes]] = {}  # by `id`, which stays unique while the plan is held here
+        self._kept_by: dict[int, tuple[int, ...]] = defaultdict(tuple)
+
+    def pack(self, task: Task, rank: int) -> Parcel:
+        if task.plan is None:
+            return Parcel(task)
+        number, kept = id(task.plan), self._kept_by[rank]
+        if number not in self._plans:
+            self._plans[number] = task.plan, pickle.dumps(task.plan)
+        self._kept_by[rank] = (*(other for other in kept if other != number), number)[-KEPT_PLANS:]
+        return Parcel(replace(task, plan=None), self._kept_by[rank], None if number in kept else self._plans[number][1])
+
+    def forget(self) -> None:
+        self._plans.clear()
+        self._kept_by.clear()
+
+
+class Unpacker:
+    """On any other rank."""
+
+    def __init__(self) -> None:
+        self._plans: dict[int, Any] = {}
+
+    def unpack(self, parcel: Parcel) -> Task:
+        if not parcel.plan_numbers:
+            return parcel.task
+        own = parcel.plan_numbers[-1]
+        if parcel.new_plan is not None:
+            self._plans[own] = pickle.loads(parcel.new_plan)
+        self._plans = {number: self._plans[number] for number in parcel.plan_numbers}
+        return replace(parcel.task, plan=self._plans[own])

@@ -1,0 +1,51 @@
+"""Where the ranks run, and how much memory they may use there."""
+
+import os
+import socket
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+Place = tuple[str, set[int]]  # a host, and the cores that a rank may use
+
+
+def own_place() -> Place:
+    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
+    return socket.gethostname(), set(usable)
+
+
+def choose_torch_ranks(places: dict[int, Place]) -> set[int]:
+    """PyTorch is large, so a node lets no more ranks load it than it has cores."""
+    cores: dict[str, set[int]] = defaultdict(set)
+    for host, usable in places.values():
+        cores[host] |= usable
+    seen: Counter[str] = Counter()
+    chosen = set()
+    for rank, (host, _) in sorted(places.items()):
+        seen[host] += 1
+        if seen[host] <= len(cores[host]):
+            chosen.add(rank)
+    return chosen
+
+
+def usable_memory(root: Path = Path("/")) -> int:
+    """In bytes, for all of the job's ranks on this node. Batch systems and containers set it through cgroups."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for path in _limit_files(root):
+        with suppress(OSError, ValueError):  # a group without a limit has no such file, or says "max"
+            limits.append(int(path.read_text()))
+    return min(limits)
+
+
+def _limit_files(root: Path) -> Iterator[Path]:
+    """Of this process's groups and of all above them, in both versions of cgroups."""
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            group = Path(name.lstrip("/"))
+            for folder in (group, *group.parents):
+                if not controllers:
+                    yield root / "sys/fs/cgroup" / folder / "memory.max"
+                elif "memory" in controllers.split(","):
+                    yield root / "sys/fs/cgroup/memory" / folder / "memory.limit_in_bytes"
