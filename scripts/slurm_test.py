@@ -56,7 +56,8 @@ def wait_for(condition: Callable[[], object], seconds: float) -> None:
     deadline = time.monotonic() + seconds
     while not condition():
         if time.monotonic() > deadline:
-            raise TimeoutError(answer("scontrol", "show", "job"))
+            logs = Path(os.environ["SLURM_CONF"]).parent.glob("*/slurm-*.out")
+            raise TimeoutError("\n".join([answer("scontrol", "show", "job"), *(log.read_text() for log in logs)]))
         time.sleep(0.5)
 
 
@@ -132,6 +133,7 @@ def ends_within_a_minute_of_a_killed_rank(folder: Path) -> bool:
 
 def main() -> int:
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    os.environ["MPIR_CVAR_CH4_NETMOD"] = "ofi"  # with UCX, PyPI's MPICH at times fails to start under Slurm 22.05
     outcomes = []
     for setting in (0, 1):
         with tempfile.TemporaryDirectory() as folder, slurm(Path(folder), setting):

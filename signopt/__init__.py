@@ -18,6 +18,7 @@ __all__ = [
     "Model",
     "Results",
     "Stopped",
+    "fit_curves",
     "load",
     "optimize_basis",
     "simulate",
@@ -25,7 +26,7 @@ __all__ = [
 ]
 
 if _typing.TYPE_CHECKING:
-    from signopt._api import Basis, Estimate, Model, Results, load, optimize_basis, simulate, spin_matrices
+    from signopt._api import Basis, Estimate, Model, Results, fit_curves, load, optimize_basis, simulate, spin_matrices
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -15,6 +15,10 @@ class Estimate(NamedTuple):
         """Takes NaN and infinity for unknown."""
         return cls(*(float(part) if math.isfinite(part) else None for part in (mean, error)))
 
+    def times(self, factor: float) -> "Estimate":
+        """For a positive factor."""
+        return Estimate(*(None if part is None else factor * part for part in self))
+
     def __str__(self) -> str:
         """As -0.25236(16): two digits of the error, in units of the last digit."""
         mean, error = self

@@ -13,7 +13,7 @@ class Point:
     """One model at one temperature. Results are per spin."""
 
     temperature: float
-    couplings: dict[str, float]
+    couplings: dict[str, Any]  # as the job gives them
     basis: str | None
     sampler: str  # or "exact" or "nlce"
     results: dict[ResultPath, Estimate] = field(default_factory=dict)
@@ -29,6 +29,10 @@ class Point:
     @property
     def reliable(self) -> bool:
         return not self.warnings
+
+    def doubt(self, warning: str, *paths: ResultPath) -> None:
+        self.warnings = [*self.warnings, warning]
+        self.unreliable = list(dict.fromkeys([*self.unreliable, *paths]))
 
     def result(self, *path: str) -> Estimate:
         """Empty if the point does not have it."""

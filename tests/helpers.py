@@ -68,8 +68,8 @@ def sample(out, model, basis=None, **run):
     return _points(_perform(run_job, out, model, basis, run))
 
 
-def diagonalize(out, model, basis=None, **run):
-    return _points(_perform(diagonalize_job, out, model, basis, run))
+def diagonalize(out, model, basis=None, exact=None, **run):
+    return _points(_perform(diagonalize_job, out, model, basis, run, exact=exact or {}))
 
 
 def optimize(out, model, basis=None, **run):

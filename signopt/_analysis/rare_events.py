@@ -40,7 +40,8 @@ def bounds_for(problem: Problem, setup: Setup, moment: float) -> dict[ResultPath
         """A polarized magnet may turn over, whole or in part. Only the field makes that rare."""
         if not power or abs(moment) < POLARIZED * sum(problem.model.spins):
             return 0
-        probability, cost = min(0.5, FLIP_SPELLS * probability), abs(problem.job.model.field) / temperature
+        zeeman_energy = abs(problem.job.model.field * (problem.model.moment_along_z or 0))
+        probability, cost = min(0.5, FLIP_SPELLS * probability), zeeman_energy / temperature
         return probability * min(2 * abs(moment), -math.log(probability) / cost if cost else math.inf) ** power
 
     def observable(result: Result) -> Bound:

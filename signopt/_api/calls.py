@@ -1,8 +1,8 @@
-"""The search and the run, as functions."""
+"""The search, the run and the fit, as functions."""
 
 import os
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from signopt._api.results import Results
 from signopt._basis.layout import BLOCKS, CONTENT, bases_from_tree, has_bases
 from signopt._errors import InputError
 from signopt._frame.screen import Screen
+from signopt._job.fit_schema import FitSection
 from signopt._job.hamiltonian import build_model
 from signopt._job.loading import check_job
 from signopt._job.scan import scanned_keys
@@ -26,7 +27,9 @@ from signopt._storage.folder import Folder
 from signopt._trees import Tree
 
 Location = str | os.PathLike
-READ_WITH_THE_BONDS = {f"model.{key}" for key in ("bonds", "first_spin", "terms", "couplings", "positions")}
+READ_WITH_THE_BONDS = {
+    f"model.{key}" for key in ("bonds", "first_spin", "terms", "couplings", "positions", "cif", "magnetic")
+}
 
 
 def optimize_basis(
@@ -63,13 +66,37 @@ def simulate(
     """
     section = basis if basis is None or isinstance(basis, Mapping) else {"file": basis}
     tree = {"model": keys_of(model), "basis": section, "run": {"temperatures": temperatures, **keys}, "scan": scan}
-    if scan and scanned_keys(plain(scan)) & READ_WITH_THE_BONDS:
+    if scan and scanned_keys(plain(scan), model._section) & READ_WITH_THE_BONDS:
         tree |= _as_typed(model, plain(section))
     results = Results(_call(run_job, tree, out, comm, quiet))
     if doubtful := [point for point in results.points if not point["reliable"]]:
         first = f"T = {doubtful[0]['temperature']:g}: {doubtful[0]['warnings'][0]}"
         warn(f"{len(doubtful)} of {len(results.points)} points are unreliable; see Results.reliable. At {first}")
     return results
+
+
+def fit_curves(
+    model: Model,
+    data: Mapping[str, Any] | Sequence[Mapping[str, Any]],
+    parameters: Sequence[str],
+    *,
+    out: Location | None = None,
+    comm: Any = None,
+    quiet: bool = True,
+    **keys: Any,
+) -> dict[str, Any]:
+    """Fit the model's couplings to measured curves."""
+    from signopt._fit.job import fit_job  # which loads Matplotlib
+
+    fit = {key: keys.pop(key) for key in FitSection.model_fields if key in keys} | {
+        "data": data,
+        "parameters": parameters,
+    }
+    tree = {"model": keys_of(model), "fit": fit, "run": {"temperatures": [1], **keys}}
+    record = _call(fit_job, tree, out, comm, quiet)
+    if not record["reliable"]:
+        warn(f"the fit is unreliable: {record['warnings'][0]}")
+    return record
 
 
 def _as_typed(model: Model, basis: dict[str, Any] | None) -> dict[str, Any]:

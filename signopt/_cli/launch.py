@@ -29,10 +29,11 @@ COMMANDS = {
     "run": ("Find the basis, sample, and print a table. The same command resumes.", "_montecarlo.jobs:run_job"),
     "optimize": ("Find the basis alone, and write it to DIR/basis.h5.", "_montecarlo.jobs:optimize_job"),
     "exact": (
-        "Diagonalize the job's model, and give the exact sign of its basis.",
+        "Diagonalize the job's model, in full or by Lanczos. The same command resumes.",
         "_exact.job:diagonalize_job",
     ),
     "nlce": ("Expand the job's infinite lattice in linked clusters. The same command resumes.", "_nlce.job:expand_job"),
+    "fit": ("Fit the job's couplings to measured curves. The same command resumes.", "_fit.job:fit_job"),
     "report": ("Show the progress and results of jobs, and write a CSV and plots. It only reads them.", ""),
 }
 
@@ -73,7 +74,8 @@ def _job_and_folder(command: str, options: argparse.Namespace) -> tuple[Any, Pat
 
     path = options.job or BUILT_IN_JOB
     out = options.out or Path("results", path.stem + ("" if command in ("run", "optimize") else f"-{command}"))
-    return load_job(path, options.set, Screen().warn), out
+    unused = ["run.temperatures=[1]"] if command == "fit" else []  # a fit needs no [run], and has the data's
+    return load_job(path, [*options.set, *unused], Screen().warn), out
 
 
 def _perform_alone(command: str, options: argparse.Namespace) -> None:

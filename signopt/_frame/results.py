@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from signopt._frame.session import Session
+from signopt._frame.units import in_units
 from signopt._job.couplings import couplings_of, with_default_couplings
 from signopt._job.schema import Job
 from signopt._points import Point, Summary
@@ -18,6 +19,7 @@ def empty_point(session: Session, temperature: float, basis: str | None, sampler
 
 
 def write_points(session: Session, points: list[Point], sums: Sequence[Pool] = ()) -> Summary:
+    points = [in_units(point, session.job.model.unit) for point in points]
     write_summary(session.folder, summary := _summary_of(session.job, points), sums)
     return summary
 
@@ -34,6 +36,7 @@ def write_whole(job: Job, out: Path, summaries: Sequence[Summary]) -> Summary:
 
 def _summary_of(job: Job, points: list[Point]) -> Summary:
     model = job.model.model_dump(mode="json", exclude_none=True) | {"couplings": with_default_couplings(job.model)}
+    model = {"g": job.model.g_or_default, "field_direction": [0, 0, 1]} | model
     if points[0].spins is None:  # the lattice is infinite
         del model["size"]
     elif job.model.is_lattice:

@@ -1,4 +1,4 @@
-"""The checkpoint of the basis search and of the pilot runs: the result of every task that has finished.
+"""The checkpoint of searches, pilot runs, Lanczos vectors and fits: the result of every task that has finished.
 
 Tasks are short and deterministic, and hand on all state, Adam's moments included. So a search that starts again
 replays its decisions from the saved results, and goes on with the first task that has none.
@@ -7,7 +7,7 @@ replays its decisions from the saved results, and goes on with the first task th
 import io
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -32,16 +32,26 @@ class SavedTasks:
             stream = io.BytesIO(tree["results"].tobytes())
             self._results = {name: np.load(stream) for name in json.loads(tree["names"])}
 
-    def results(self, tasks: Mapping[str, Task]) -> list[np.ndarray]:
-        """A task's name must differ whenever its result could, within one folder."""
+    def results(
+        self, tasks: Mapping[str, Task], advance: Callable[[Task], None] = lambda task: None
+    ) -> list[np.ndarray]:
+        """A task's name must differ whenever its result could, within one folder. `advance` hears of each."""
+
+        def finished(task: Task, result: np.ndarray) -> None:
+            self._keep(names[task], result)
+            advance(task)
+
         names = {task: name for name, task in tasks.items() if name not in self._results}
         try:
             if names:
-                self._farm.work_off(Batch(names, lambda task, result: self._keep(names[task], result), self.save))
+                self._farm.work_off(Batch(names, finished, self.save))
         except BaseException:
             self.save()
             raise
         return [self._results[name] for name in tasks]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._results
 
     def _keep(self, name: str, result: np.ndarray) -> None:
         self._results[name] = np.ascontiguousarray(result)

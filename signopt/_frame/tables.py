@@ -2,7 +2,8 @@
 
 from signopt._frame.screen import Screen
 from signopt._job.scan import describe, label_of
-from signopt._points import Point
+from signopt._model.constants import LAB_UNITS
+from signopt._points import Point, ResultPath
 
 MOST_WARNINGS = 20
 HEADINGS = {
@@ -17,26 +18,33 @@ HEADINGS = {
 def _verdict(point: Point) -> str:
     if point.reliable:
         return ""
-    names = dict.fromkeys(HEADINGS.get(path[0], path[0]) for path in point.unreliable)
+    names = dict.fromkeys(HEADINGS.get(path[0], path[0]) for path in point.unreliable if path[0] != "lab")
     return "UNRELIABLE" if "E" in names else f"UNRELIABLE: {', '.join(names)}"
 
 
 def show_points(screen: Screen, points: list[Point]) -> None:
     """Results that come in groups, such as the structure factor, are left to the files."""
-    names = [name for name in ["sign", *HEADINGS] if any(point.result(name).mean is not None for point in points)]
+    has_units = all(("lab", "specific_heat") in point.results for point in points)
+    columns: dict[ResultPath, str] = {(name,): HEADINGS.get(name, name) for name in ["sign", *HEADINGS]}
+    for name, (_, unit) in LAB_UNITS.items() if has_units else ():
+        del columns[name,]
+        columns["lab", name] = f"{HEADINGS[name]} ({unit})"
+    columns = {
+        path: text for path, text in columns.items() if any(own.result(*path).mean is not None for own in points)
+    }
     axes = list(points[0].scan)
     rows = [
         [
             *(label_of(point.scan[axis]) for axis in axes),
             f"{point.temperature:g}",
-            *(str(point.result(name)) for name in names),
+            *(str(point.result(*path)) for path in columns),
             point.basis or "-",
             point.sampler,
             _verdict(point),
         ]
         for point in points
     ]
-    screen.table([*axes, "T", *(HEADINGS.get(name, name) for name in names), "basis", "sampler", ""], rows)
+    screen.table([*axes, "T (K)" if has_units else "T", *columns.values(), "basis", "sampler", ""], rows)
     warnings = [
         f"{describe(point.scan | {'T': point.temperature})}: {warning}"
         for point in points
@@ -46,5 +54,7 @@ def show_points(screen: Screen, points: list[Point]) -> None:
         screen.say(warning)
     if len(warnings) > MOST_WARNINGS:
         screen.say(f"summary.json has {len(warnings) - MOST_WARNINGS} more warnings.")
-    if groups := dict.fromkeys(path[0] for point in points for path in point.results if len(path) > 1):
+    if groups := dict.fromkeys(
+        path[0] for point in points for path in point.results if len(path) > 1 and path[0] != "lab"
+    ):
         screen.say(f"summary.json also has {', '.join(groups)}; signopt.report draws them.")

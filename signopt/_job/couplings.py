@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from string import ascii_lowercase
+from typing import Any
 
 from signopt._errors import InputError
 from signopt._job.geometry import unit_cell
@@ -12,15 +14,21 @@ from signopt._model.lattices import maple_leaf_couplings
 OTHER_PARAMETERS = {"maple-leaf": ["theta", "phi"], "kagome": ["breathing"], "pyrochlore": ["breathing"]}
 
 
-def couplings_of(section: ModelSection) -> dict[str, float]:
-    """Every coupling by name. Only a built-in lattice has defaults."""
+def coupling_names(section: ModelSection) -> list[str]:
     if section.is_lattice:
-        cell = unit_cell(section)
-        names = cell.coupling_names
-        defaults = dict.fromkeys(names, 1) | cell.default_couplings if section.lattice else {}
-    else:
-        names, defaults = list(dict.fromkeys(bond[2] for bond in section.bonds or [] if isinstance(bond[2], str))), {}
-    given = by_known_name("couplings", section.couplings, [*names, *OTHER_PARAMETERS.get(section.lattice or "", [])])
+        return unit_cell(section).coupling_names
+    return list(dict.fromkeys(bond[2] for bond in section.bonds or [] if isinstance(bond[2], str)))
+
+
+def couplings_of(section: ModelSection) -> dict[str, Any]:
+    """Every coupling by name, as it was given. Only a built-in lattice and a crystal have defaults."""
+    names, has_defaults = coupling_names(section), section.lattice or section.crystal
+    defaults = dict.fromkeys(names, 1.0) | unit_cell(section).default_couplings if has_defaults else {}
+    given = given_couplings(section)
+    if section.crystal:  # J3 stands for J3a, J3b, ...
+        return {name: given.get(name, given.get(name.rstrip(ascii_lowercase), 0.0)) for name in names}
+    if set(given) - set(names) and not all(isinstance(value, float) for value in given.values()):
+        raise InputError(f"model.couplings: with {min(set(given) - set(names))}, each coupling must be one number")
     if section.lattice == "maple-leaf" and {"theta", "phi"} & set(given):
         if set(given) != {"theta", "phi"}:
             raise InputError("model.couplings: give both theta and phi, or else Jh, Jt and Jd")
@@ -32,7 +40,18 @@ def couplings_of(section: ModelSection) -> dict[str, float]:
     values = defaults | given
     if missing := [name for name in names if name not in values]:
         raise InputError(f"model.couplings.{missing[0]} is missing: a bond has that name, and needs its value")
-    return {name: float(values[name]) for name in names}
+    return {name: float(values[name]) if isinstance(values[name], int) else values[name] for name in names}
+
+
+def parameter_names(section: ModelSection) -> list[str]:
+    """All that model.couplings may give."""
+    names = coupling_names(section)
+    lengths = [name.rstrip(ascii_lowercase) for name in names if section.crystal]
+    return list(dict.fromkeys([*names, *lengths, *OTHER_PARAMETERS.get(section.lattice or "", [])]))
+
+
+def given_couplings(section: ModelSection) -> dict[str, Any]:
+    return by_known_name("couplings", section.couplings, parameter_names(section))
 
 
 def anisotropies_of(section: ModelSection) -> dict[str, float]:
@@ -42,7 +61,7 @@ def anisotropies_of(section: ModelSection) -> dict[str, float]:
     return defaultdict(lambda: usual)
 
 
-def by_known_name(key: str, given: dict[str, float], names: Sequence[str]) -> dict[str, float]:
+def by_known_name(key: str, given: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
     values = {}
     for typed, value in given.items():
         if (name := spelt_as_in(typed, names)) not in names:
@@ -54,7 +73,7 @@ def by_known_name(key: str, given: dict[str, float], names: Sequence[str]) -> di
     return values
 
 
-def with_default_couplings(section: ModelSection) -> dict[str, float]:
+def with_default_couplings(section: ModelSection) -> dict[str, Any]:
     """The couplings as a job could give them, with the defaults of those that it left out."""
     given = {name.lower() for name in section.couplings}
     if "theta" in given and section.lattice == "maple-leaf":

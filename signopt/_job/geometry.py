@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from signopt._errors import InputError
+from signopt._job.crystals import crystal_of
 from signopt._job.model_schema import CellSection, ModelSection
 from signopt._job.text import suggest
 from signopt._model.lattices import LATTICES
@@ -15,6 +16,8 @@ RESERVED_CLUSTERINGS = ("auto", "site", "listed", "triangle")
 
 
 def unit_cell(section: ModelSection) -> UnitCell:
+    if section.crystal is not None:
+        return crystal_of(section).cell
     if section.cell is not None:
         return _own_cell(section.cell)
     if section.lattice not in LATTICES:
@@ -80,3 +83,10 @@ def finite_lattice(section: ModelSection) -> Lattice:
     if len(boundary) not in (1, dimensions):
         raise InputError(f"model.boundary: give one for all directions, or {dimensions}")
     return Lattice(cell, Supercell(vectors), [side == "open" for side in boundary])
+
+
+def with_smallest_size(section: ModelSection) -> ModelSection:
+    """The smallest periodic one in which no bond joins a spin to itself."""
+    cell = unit_cell(section)
+    size = (1 + np.abs([bond.offset for bond in cell.bonds]).max(axis=0)).tolist()
+    return section.model_copy(update={"size": size, "supercell": None, "boundary": None})

@@ -10,9 +10,11 @@ from pydantic import ValidationError
 
 from signopt._errors import InputError
 from signopt._job.bond_files import from_zero, inline_bonds
+from signopt._job.cif_files import read_cif
+from signopt._job.fit_schema import DataSection, FitSection
 from signopt._job.geometry import unit_cell
-from signopt._job.model_schema import CellSection, ModelSection, TermSection
-from signopt._job.schema import AsTyped, BasisSection, Job, NlceSection, RunSection
+from signopt._job.model_schema import CellSection, CrystalSection, ModelSection, TermSection
+from signopt._job.schema import AsTyped, BasisSection, ExactSection, Job, NlceSection, RunSection
 from signopt._job.text import read_toml, spelt_as_in, suggest
 from signopt._job.values import Section
 
@@ -22,8 +24,9 @@ SECTIONS: dict[str, type[Section]] = {
     "basis": BasisSection,
     "run": RunSection,
     "nlce": NlceSection,
+    "exact": ExactSection,
 }
-FILE_KEYS = [("basis", "file"), ("model", "bonds")]
+FILE_KEYS = [("basis", "file"), ("model", "bonds"), ("model", "cif")]
 UNION_MEMBERS = ("str", "int", "float", "bool")
 
 Checked = TypeVar("Checked", bound=Section)
@@ -32,15 +35,22 @@ Checked = TypeVar("Checked", bound=Section)
 def load_job(path: Path, overrides: Sequence[str] = (), warn: Callable[[str], None] = print) -> Job:
     tree = read_toml(path)
     for section, key in FILE_KEYS:
-        table = tree.get(spelt_as_in(section, tree))
-        if isinstance(table, dict) and (key := spelt_as_in(key, table)) in table:
-            table[key] = beside(path.parent, table[key])
+        _place_beside(path.parent, tree.get(spelt_as_in(section, tree)), key)
+    fit = tree.get(spelt_as_in("fit", tree))
+    curves = fit.get(spelt_as_in("data", fit)) if isinstance(fit, dict) else None
+    for curve in curves if isinstance(curves, list) else [curves]:
+        _place_beside(path.parent, curve, "file")
     for override in overrides:
         key, equals, text = override.partition("=")
         if not equals:
             raise InputError(f"--set {override}: expected KEY=VALUE, such as run.seed=3")
         set_key(tree, key.strip(), _toml_value(text))
     return check_job(tree, warn, path.parent)
+
+
+def _place_beside(folder: Path, table: Any, key: str) -> None:
+    if isinstance(table, dict) and (key := spelt_as_in(key, table)) in table:
+        table[key] = beside(folder, table[key])
 
 
 def beside(folder: Path, name: Any) -> Any:
@@ -66,21 +76,21 @@ def set_key(tree: dict[str, Any], dotted_key: str, value: Any) -> None:
 
 def check_job(tree: dict[str, Any], warn: Callable[[str], None] = print, folder: Path = Path()) -> Job:
     job = _checked(Job, tree)
-    _check_momenta_as_typed(job, tree, warn)
-    model, first_spin = _with_inline_bonds(job.model, warn)
+    model, first_spin = _with_files_read(job.model, warn)
+    _check_momenta_as_typed(model, tree, warn)
     checked = job.model_copy(update={"model": model, "basis": renumbered(job.basis, first_spin)})
     if job.scan:
         checked._as_typed = AsTyped(deepcopy(tree), folder)
     return checked
 
 
-def _check_momenta_as_typed(job: Job, tree: dict[str, Any], warn: Callable[[str], None]) -> None:
+def _check_momenta_as_typed(model: ModelSection, tree: dict[str, Any], warn: Callable[[str], None]) -> None:
     """On a ladder, a flat list of two numbers is two momenta along it, but may have been meant as one."""
     run = tree[spelt_as_in("run", tree)]
     typed = run.get(spelt_as_in("momenta", run))
-    if not job.model.is_lattice or not isinstance(typed, list) or any(isinstance(part, list) for part in typed):
+    if not model.is_lattice or not isinstance(typed, list) or any(isinstance(part, list) for part in typed):
         return
-    cell = unit_cell(job.model)
+    cell = unit_cell(model)
     if 1 < len(typed) <= len(cell.positions[0]):
         doubt = f"run.momenta: {typed} is read as {len(typed)} momenta of one component each. For one, write [{typed}]"
         if len(cell.vectors) > 1 or len(set(typed)) < len(typed):
@@ -90,7 +100,7 @@ def _check_momenta_as_typed(job: Job, tree: dict[str, Any], warn: Callable[[str]
 
 def check_model(keys: dict[str, Any], warn: Callable[[str], None]) -> tuple[ModelSection, int]:
     """The section, and the number that the user's first spin had."""
-    return _with_inline_bonds(_checked(ModelSection, keys, "model"), warn)
+    return _with_files_read(_checked(ModelSection, keys, "model"), warn)
 
 
 def renumbered(basis: BasisSection, first_spin: int) -> BasisSection:
@@ -99,7 +109,12 @@ def renumbered(basis: BasisSection, first_spin: int) -> BasisSection:
     return basis.model_copy(update=update)
 
 
-def _with_inline_bonds(section: ModelSection, warn: Callable[[str], None]) -> tuple[ModelSection, int]:
+def _with_files_read(section: ModelSection, warn: Callable[[str], None]) -> tuple[ModelSection, int]:
+    if section.cif is not None:
+        keys = section.model_dump(exclude_none=True, exclude={"cif", "magnetic"})
+        return _checked(
+            ModelSection, keys | {"crystal": read_cif(Path(section.cif), section.magnetic, warn)}, "model"
+        ), 0
     if section.first_spin is None and not isinstance(section.bonds, str):
         return section, 0
     keys, first_spin = inline_bonds(section, warn)
@@ -139,5 +154,6 @@ def _suggest_key(place: tuple[str, ...]) -> str:
         if place[-1] in section.model_fields:
             return f"it belongs in [{name}]"
     tables: dict[str, type[Section]] = {**SECTIONS, "cell": CellSection, "terms": TermSection}
+    tables |= {"fit": FitSection, "data": DataSection, "crystal": CrystalSection}
     table = next((tables[name] for name in reversed(place[:-1]) if name in tables), Job)
     return suggest(place[-1], table.model_fields)

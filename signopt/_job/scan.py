@@ -5,31 +5,28 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache
-from typing import Annotated, Any
-
-import numpy as np
-from pydantic import Field, ValidationError
+from typing import Any
 
 from signopt._errors import InputError
+from signopt._job.couplings import coupling_names
 from signopt._job.loading import FILE_KEYS, SECTIONS, beside, check_job, set_key
+from signopt._job.model_schema import ModelSection
 from signopt._job.schema import AsTyped, Job
 from signopt._job.text import spelt_as_in
-from signopt._job.values import Count, Real, Section
+from signopt._job.values import Range, values_in_range
 
 MOST_JOBS = 10_000
 SHARED_KEYS = ("run.walltime", "run.checkpoint_interval")
 RIVAL_KEYS = {"basis.file": "kind", "basis.kind": "file"}  # a scan of the one replaces the other
 
-
-class _Range(Section):
-    start: Real
-    stop: Real
-    count: Annotated[Count, Field(le=MOST_JOBS)]
+# These keys came after version 0.1.0, in which an axis of such a name could only be a coupling.
+NEWER_KEYS = {"unit", "g", "field_direction", "cif", "magnetic", "crystal", "blocks", "largest_block", "search_time"}
+NEWER_KEYS |= {"tempering", "effort", "method", "vectors", "steps", "exact"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +59,8 @@ def combinations_of(scan: dict[str, Any]) -> dict[tuple[int, ...], dict[str, Any
     return {place: {name: axes[name][index] for name, index in zip(axes, place, strict=True)} for place in places}
 
 
-def scanned_keys(scan: dict[str, Any]) -> set[str]:
-    return {key.lower() for values in combinations_of(scan).values() for key, _ in _settings(values)}
+def scanned_keys(scan: dict[str, Any], model: ModelSection) -> set[str]:
+    return {key.lower() for values in combinations_of(scan).values() for key, _ in _settings(values, model)}
 
 
 def variants_of(job: Job, warn: Callable[[str], None]) -> list[Variant]:
@@ -73,7 +70,9 @@ def variants_of(job: Job, warn: Callable[[str], None]) -> list[Variant]:
     variants, warn_once = [], cache(warn)
     for place, values in combinations_of(job.scan).items():
         with naming(values):
-            variants.append(Variant(check_job(_tree_with(job._as_typed, values), warn_once), values, place))
+            variants.append(
+                Variant(check_job(_tree_with(job._as_typed, _settings(values, job.model)), warn_once), values, place)
+            )
     return variants
 
 
@@ -99,7 +98,7 @@ def label_of(value: Any) -> str:
 def _flattened(table: dict[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:
     """TOML reads a dotted key as nested tables."""
     for name, value in table.items():
-        if isinstance(value, dict) and not any(key.lower() in _Range.model_fields for key in value):
+        if isinstance(value, dict) and not any(key.lower() in Range.model_fields for key in value):
             yield from _flattened(value, f"{above}{name}.")
         else:
             yield above + name, value
@@ -108,10 +107,9 @@ def _flattened(table: dict[str, Any], above: str = "") -> Iterator[tuple[str, An
 def _values(name: str, given: Any) -> list[Any]:
     if isinstance(given, dict):
         try:
-            ends = _Range.model_validate(given)
-        except ValidationError:
-            raise InputError(f"scan.{name}: a range is {{ start = 0.0, stop = 1.0, count = 5 }}") from None
-        given = [float(f"{value:.15g}") for value in np.linspace(ends.start, ends.stop, ends.count)]
+            given = values_in_range(given)
+        except ValueError as error:
+            raise InputError(f"scan.{name}: {error}") from None
     if not isinstance(given, list) or not given:
         raise InputError(f"scan.{name}: expected a list of values, or a range {{ start, stop, count }}")
     try:
@@ -132,9 +130,9 @@ def _canonical(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _tree_with(typed: AsTyped, values: dict[str, Any]) -> dict[str, Any]:
+def _tree_with(typed: AsTyped, settings: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     tree, seen = deepcopy({name: table for name, table in typed.tree.items() if name.lower() != "scan"}), set()
-    for key, value in _settings(values):
+    for key, value in settings:
         if key.lower() in SHARED_KEYS:
             raise InputError(f"{key} holds for the whole scan")
         if key.lower() in seen:
@@ -147,14 +145,24 @@ def _tree_with(typed: AsTyped, values: dict[str, Any]) -> dict[str, Any]:
     return tree
 
 
-def _settings(values: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+def _settings(values: dict[str, Any], model: ModelSection) -> Iterator[tuple[str, Any]]:
     """An axis of tables that is not itself a key of the job sets the keys of each table together."""
     for name, value in values.items():
         first = name.split(".")[0].lower()
         section = next((section for section, keys in SECTIONS.items() if first in keys.model_fields), None)
-        if section:
+        if _names_a_coupling(name, value, model):
+            yield f"model.couplings.{name}", value
+        elif section:
             yield f"{section}.{name}", value
         elif isinstance(value, dict) and "." not in name:
-            yield from _settings(value)
+            yield from _settings(value, model)
         else:
             yield name if first in SECTIONS else f"model.couplings.{name}", value
+
+
+def _names_a_coupling(name: str, value: Any, model: ModelSection) -> bool:
+    """Where it might also name a key, or a table of keys."""
+    is_with_dm = isinstance(value, dict) and isinstance(value.get(spelt_as_in("dm", value)), list)
+    if is_with_dm or name.lower() not in NEWER_KEYS:
+        return is_with_dm
+    return name.lower() in map(str.lower, [*model.couplings, *coupling_names(model)])

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from signopt._job.fit_schema import FitSection
 from signopt._job.model_schema import ModelSection
 from signopt._job.values import (
     LISTED,
@@ -19,9 +20,10 @@ from signopt._job.values import (
     Real,
     Section,
     Vectors,
+    values_in_range,
 )
 
-USUAL_SWEEPS = 1_000_000
+USUAL_SWEEPS, FEWEST_SWEEPS = 1_000_000, 4000
 
 
 class BasisSection(Section):
@@ -52,6 +54,7 @@ class BasisSection(Section):
 class RunSection(Section):
     temperatures: Annotated[list[Annotated[Positive, Field(le=1e12)]], LISTED, Field(min_length=1, max_length=10_000)]
     sweeps: Count | None = None  # then each point's set-up says
+    effort: Annotated[Positive, Field(le=1e9)] | None = None  # a factor for those
     chains: Annotated[Count, Field(le=100_000)] | None = None
     thermalization: Annotated[Count, Field(ge=100)] | None = None
     seed: Index = 1
@@ -65,7 +68,15 @@ class RunSection(Section):
 
     @property
     def usual_sweeps(self) -> int:
-        return self.sweeps or USUAL_SWEEPS
+        return self.sweeps_or(USUAL_SWEEPS)
+
+    def sweeps_or(self, default: int) -> int:
+        return self.sweeps or max(FEWEST_SWEEPS, round(default * (self.effort or 1)))
+
+    @field_validator("temperatures", mode="before")
+    @classmethod
+    def _from_a_range(cls, given: Any) -> Any:
+        return values_in_range(given) if isinstance(given, dict) else given
 
     @field_validator("temperatures")
     @classmethod
@@ -90,6 +101,8 @@ class RunSection(Section):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
+        if self.sweeps and self.effort:
+            raise ValueError("give either sweeps or effort")
         if self.chains and self.chains > self.usual_sweeps:
             raise ValueError(f"{self.sweeps} sweeps cannot be shared among {self.chains} chains")
         if self.momenta and "structure_factor" not in self.observables:
@@ -101,6 +114,12 @@ class NlceSection(Section):
     expansion: Name = "auto"
     order: Annotated[Count, Field(le=100)] | None = None
     resummation: Annotated[Literal["auto", "bare", "euler", "wynn"], LOWERED] = "auto"
+
+
+class ExactSection(Section):
+    method: Annotated[Literal["auto", "full", "lanczos"], LOWERED] = "auto"
+    vectors: Annotated[Count, Field(ge=4, le=100_000)] | None = None
+    steps: Annotated[Count, Field(ge=10, le=2000)] = 200
 
 
 class AsTyped(NamedTuple):
@@ -115,5 +134,7 @@ class Job(Section):
     basis: BasisSection = BasisSection()
     run: RunSection
     nlce: NlceSection = NlceSection()
+    exact: ExactSection = ExactSection()
+    fit: FitSection | None = None
     scan: dict[str, Any] = {}  # see signopt._job.scan
     _as_typed: AsTyped | None = None  # of a scan, unless it was read back from its folder

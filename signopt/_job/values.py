@@ -2,9 +2,19 @@
 
 import datetime
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, model_validator
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    Strict,
+    ValidationError,
+    model_validator,
+)
 
 UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
@@ -52,6 +62,8 @@ Duration = Annotated[Positive, BeforeValidator(_seconds)]
 Spin = Annotated[Real, AfterValidator(_spin)]
 Name = Annotated[str, LOWERED]
 Vectors = Annotated[list[Annotated[list[Real], LISTED, Field(min_length=1, max_length=3)]], NOT_EMPTY]
+Triple = Annotated[list[Real], Field(min_length=3, max_length=3)]
+Matrix = Annotated[list[Triple], Field(min_length=3, max_length=3)]
 
 
 class Section(BaseModel):
@@ -71,3 +83,22 @@ class Section(BaseModel):
     def completed(cls, keys: dict[str, Any]) -> dict[str, Any]:
         """With the defaults that depend on other keys."""
         return keys
+
+
+class Range(Section):
+    start: Real
+    stop: Real
+    count: Annotated[Count, Field(le=10_000)]
+    spacing: Annotated[Literal["linear", "log"], LOWERED] = "linear"
+
+
+def values_in_range(keys: dict[str, Any]) -> list[float]:
+    try:
+        ends = Range.model_validate(keys)
+    except ValidationError:
+        raise ValueError('a range is { start = 0.1, stop = 1.0, count = 5 }, and may add spacing = "log"') from None
+    if ends.spacing == "linear":
+        return [float(f"{value:.15g}") for value in np.linspace(ends.start, ends.stop, ends.count)]
+    if ends.start * ends.stop <= 0:
+        raise ValueError("a logarithmic range cannot reach or cross 0")
+    return [float(f"{value:.12g}") for value in np.geomspace(ends.start, ends.stop, ends.count)]

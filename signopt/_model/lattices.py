@@ -65,6 +65,17 @@ LATTICES = {
         cluster_periods={"dimer": [(2, 0), (0, 1)]},
         default_couplings={"J2": 0},
     ),
+    "cubic": UnitCell(
+        vectors=[[1, 0, 0], [0, 1, 0], [0, 0, 1]],
+        positions=[[0, 0, 0]],
+        bonds=bonds(
+            J1=[(0, 0, (1, 0, 0)), (0, 0, (0, 1, 0)), (0, 0, (0, 0, 1))],
+            J2=[(0, 0, offset) for sign in (1, -1) for offset in [(1, sign, 0), (1, 0, sign), (0, 1, sign)]],
+        ),
+        clusters={"dimer": [[(0, (0, 0, 0)), (0, (1, 0, 0))]]},
+        cluster_periods={"dimer": [(2, 0, 0), (0, 1, 0), (0, 0, 1)]},
+        default_couplings={"J2": 0},
+    ),
     "maple-leaf": UnitCell(
         vectors=[[2.5, ROOT3 / 2], [0.5, 1.5 * ROOT3]],
         positions=[[math.cos(k * math.pi / 3), math.sin(k * math.pi / 3)] for k in range(6)],
@@ -153,6 +164,7 @@ LATTICES = {
         default_couplings={"Jx": 0},
     ),
 }
+LATTICES["simple-cubic"] = LATTICES["cubic"]
 
 
 def maple_leaf_couplings(theta: float, phi: float) -> dict[str, float]:

@@ -25,6 +25,27 @@ def exchange(first: float, second: float, transverse: float = 1.0, longitudinal:
     return transverse * (x + y) + longitudinal * z
 
 
+def is_xxz(tensor: np.ndarray) -> bool:
+    return np.array_equal(tensor, np.diag(tensor.diagonal()[[0, 0, 2]]))
+
+
+def bilinear(first: float, second: float, tensor: np.ndarray) -> np.ndarray:
+    """S_1 . tensor . S_2"""
+    if is_xxz(tensor):
+        return exchange(first, second, tensor[0, 0], tensor[2, 2])
+    matrix = np.einsum("ab,aij,bkl->ikjl", tensor, spin_matrices(first), spin_matrices(second))
+    return real_if_possible(matrix.reshape(dimension_of([first, second]), -1))
+
+
+def along(spin: float, vector: np.ndarray) -> np.ndarray:
+    """vector . S"""
+    return real_if_possible(np.tensordot(vector, spin_matrices(spin), 1))
+
+
+def real_if_possible(matrix: np.ndarray) -> np.ndarray:
+    return matrix if matrix.imag.any() else matrix.real.copy()
+
+
 def embed(matrix: np.ndarray, slots: Sequence[int], spins: Sequence[float]) -> np.ndarray:
     """`matrix`, which acts on the spins at `slots` in that order, as an operator on all of `spins`."""
     order = [*slots, *(slot for slot in range(len(spins)) if slot not in slots)]

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
-from signopt._model.operators import spin_matrices
+from signopt._model.operators import along, spin_matrices
 from signopt._model.spin_model import SpinModel, Term
 
 
@@ -45,4 +46,15 @@ def quantities_of(results: Iterable[Result]) -> list[Quantity]:
 
 
 def total_moment(model: SpinModel) -> Quantity:
+    """The sum of S^z."""
     return Quantity("M", [Term((site,), spin_matrices(spin)[2]) for site, spin in enumerate(model.spins)])
+
+
+def moments_of(model: SpinModel) -> list[Quantity]:
+    """M = -dH/d(field), for each direction of the field."""
+    moments = np.tile([0.0, 0, 1], (1, len(model.spins), 1)) if model.moments is None else model.moments
+    matrix = cache(lambda spin, *vector: along(spin, np.array(vector)))
+    return [
+        Quantity(f"M{number}", [Term((site,), matrix(spin, *vectors[site])) for site, spin in enumerate(model.spins)])
+        for number, vectors in enumerate(moments)
+    ]

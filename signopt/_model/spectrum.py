@@ -1,5 +1,6 @@
 """Sparse Hamiltonians, and their levels sector by sector."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ from signopt._model.spin_model import SpinModel
 
 def sum_of_terms(dimensions: Sequence[int], terms: Iterable[tuple[Sequence[int], np.ndarray]]) -> sparse.csr_array:
     """Each term is the sites that a matrix acts on, and that matrix."""
-    states = np.arange(np.prod(dimensions)).reshape(dimensions)
+    states = np.arange(math.prod(dimensions)).reshape(dimensions)
     total = sparse.csr_array((states.size, states.size))
     for sites, matrix in terms:
         by_local_state = np.moveaxis(states, sites, range(len(sites))).reshape(len(matrix), -1)
@@ -45,18 +46,26 @@ def total_spin_z(spins: Sequence[float], weights: np.ndarray | float = 1) -> np.
     return total
 
 
+def sector_sizes(spins: Sequence[float]) -> np.ndarray:
+    """From the lowest S^z to the highest."""
+    sizes = np.ones(1)
+    for spin in spins:
+        sizes = np.convolve(sizes, np.ones(round(2 * spin + 1)))
+    return sizes
+
+
 def sectors_of(matrix: sparse.csr_array) -> list[np.ndarray]:
     """The groups of states that the matrix connects. If it conserves S^z, none is larger than an S^z sector."""
     _, labels = connected_components(abs(matrix), directed=False)
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
 
 
-def _block(matrix: sparse.csr_array, states: np.ndarray) -> np.ndarray:
+def dense_block(matrix: sparse.csr_array, states: np.ndarray) -> np.ndarray:
     return matrix[states][:, states].toarray(order="F")
 
 
 def levels_in(matrix: sparse.csr_array, states: np.ndarray) -> np.ndarray:
-    return scipy.linalg.eigvalsh(_block(matrix, states), overwrite_a=True, check_finite=False)
+    return scipy.linalg.eigvalsh(dense_block(matrix, states), overwrite_a=True, check_finite=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +84,7 @@ class Spectrum:
                 energies.append(levels_in(hamiltonian, states))  # several times faster without the vectors
                 values.append(np.outer(firsts, np.ones(len(states))))
             else:
-                levels, vectors = scipy.linalg.eigh(_block(hamiltonian, states), overwrite_a=True, driver="evd")
+                levels, vectors = scipy.linalg.eigh(dense_block(hamiltonian, states), overwrite_a=True, driver="evd")
                 energies.append(levels)
                 values.append(np.array([np.vecdot(vectors.T, (block @ vectors).T).real for block in blocks]))
         return cls(np.concatenate(energies), np.hstack(values))

@@ -29,6 +29,9 @@ class SpinModel:
     # In units of the lattice's vectors, so that a momentum k has the phases 2 pi k . x.
     coordinates: np.ndarray | None = None
     lattice: Lattice | None = None
+    # By direction of the field (a powder has three), and spin: v in M = sum of v . S. None stands for S^z.
+    moments: np.ndarray | None = None
+    is_turned: bool = False  # so that its z axis lies along the field
 
     def spins_of(self, sites: Cluster) -> tuple[float, ...]:
         return tuple(self.spins[site] for site in sites)
@@ -77,6 +80,31 @@ class SpinModel:
         for term, _ in self.distinct_terms():
             total = total_spin(self.spins_of(term.sites))
             if np.abs(total @ term.matrix - term.matrix @ total).max() > 1e-14 * np.abs(term.matrix).max():
+                return False
+        return True
+
+    @cached_property
+    def moment_along_z(self) -> float | None:
+        """M over the total S^z, if that is a number."""
+        if self.moments is None:
+            return 1.0
+        first = self.moments[0, 0]
+        return float(first[2]) if (self.moments == first).all() and not first[:2].any() else None
+
+    @property
+    def largest_moment(self) -> float:
+        """The most that one spin can change M."""
+        return 2 * max(self.spins) * (1 if self.moments is None else float(np.linalg.norm(self.moments, axis=2).max()))
+
+    def conserves_moment(self) -> bool:
+        return self.moment_along_z is not None and self.conserves_spin_z()
+
+    def is_time_reversal_symmetric(self) -> bool:
+        """Whether reversing every spin leaves each term as it is."""
+        for term, _ in self.distinct_terms():
+            spin_z = total_spin(self.spins_of(term.sites))[2].diagonal().real
+            reversed_matrix = term.matrix[::-1, ::-1].conj() * np.cos(np.pi * (spin_z[:, None] - spin_z))
+            if np.abs(reversed_matrix - term.matrix).max() > 1e-14 * np.abs(term.matrix).max():
                 return False
         return True
 

@@ -22,6 +22,7 @@ class CellBond(NamedTuple):
     first: int
     second: int
     offset: Offset
+    turn: int = 0  # which of the cell's turns carries the first bond of this coupling to it
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class UnitCell:
     # For clusters that fill several cells: the vectors, in cells, by which they repeat.
     cluster_periods: dict[str, Sequence[Offset]] = field(default_factory=dict)
     default_couplings: dict[str, float] = field(default_factory=dict)  # those that are not 1
+    turns: Sequence[np.ndarray] = (np.eye(3),)  # a crystal's symmetry operations, as Cartesian matrices
 
     @property
     def coupling_names(self) -> list[str]:
@@ -100,9 +102,12 @@ class Lattice:
         ]
 
     def bonds(self) -> list[tuple[str, int, int]]:
+        return [(bond.coupling, first, second) for bond, first, second in self.placed_bonds()]
+
+    def placed_bonds(self) -> list[tuple[CellBond, int, int]]:
         ends = [self.spins_at(bond.second, bond.offset) for bond in self.cell.bonds]
         return [
-            (bond.coupling, number * len(self.cell.positions) + bond.first, end)
+            (bond, number * len(self.cell.positions) + bond.first, end)
             for number, own_ends in enumerate(zip(*ends, strict=True))
             for bond, end in zip(self.cell.bonds, own_ends, strict=True)
             if end is not None

@@ -3,11 +3,13 @@
 import math
 from pathlib import Path
 
+from signopt._frame.bond_table import show_crystal
 from signopt._frame.checks import Checked, checked_jobs, stored_method
 from signopt._frame.screen import Screen
 from signopt._job.scan import describe
 from signopt._job.schema import Job
 from signopt._model.quantities import quantities_of
+from signopt._montecarlo.entropy import all_temperatures
 from signopt._montecarlo.limits import check_problem
 from signopt._montecarlo.shares import FEWEST_CHAINS
 from signopt._parallel.farm import workers_among
@@ -22,6 +24,10 @@ PYTHON_MEGABYTES, TORCH_MEGABYTES = 120, 300
 
 
 def dry_run(job: Job, out: Path, ranks: int, screen: Screen) -> None:
+    if job.model.crystal:
+        show_crystal(screen, job.model)
+        if not job.model.couplings and not job.scan:
+            return screen.say("Give model.couplings for these bonds. Nothing was run or written.")
     jobs = checked_jobs("qmc", job, out, screen, check_problem)
     Folder(out).check(stored_method("qmc", job), job, screen.warn)
     largest = max(jobs, key=_rough_operators)
@@ -29,7 +35,7 @@ def dry_run(job: Job, out: Path, ranks: int, screen: Screen) -> None:
         screen.say(f"A scan of {len(jobs)} jobs. The largest has {describe(largest.variant.values)}:")
     model, run = largest.problem.model, largest.problem.job.run
     bonds = sum(len(term.sites) == 2 for term in model.terms)
-    points = len(run.temperatures)
+    points = len(all_temperatures(largest.problem))
     chains = run.chains or max(FEWEST_CHAINS, math.ceil(workers_among(ranks) / points / len(jobs)))
     about = "" if run.chains else "about "
     screen.say(f"{len(model.spins)} spins, {bonds} bonds; {points} point(s) of {about}{chains} chain(s)")

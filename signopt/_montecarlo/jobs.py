@@ -11,6 +11,7 @@ from signopt._job.schema import Job
 from signopt._montecarlo.limits import check_problem
 from signopt._montecarlo.plans import settle_setups
 from signopt._montecarlo.race import worth_searching
+from signopt._montecarlo.response import stencils_for
 from signopt._montecarlo.sampling_stage import sample
 from signopt._parallel.farm import Farm
 from signopt._points import Summary
@@ -21,7 +22,12 @@ def run_job(job: Job, out: Path, farm: Farm, screen: Screen) -> Summary:
     with _sessions(job, out, farm, screen) as sessions:
         subject = f"A scan of {len(sessions)} jobs" if job.scan else f"{len(sessions[0].model.spins)} spins"
         screen.say(f"{subject} on {farm.size} rank(s), in {out}")
-        summary, stop = sample(job, search_all(sessions, settle_setups), out)
+        setups = search_all(sessions, settle_setups)
+        stencils = {session: stencils_for(session, own) for session, own in setups.items()}
+        if helpers := [side.session for own in stencils.values() for stencil in own for side in stencil.sides]:
+            screen.say(f"The moment is not conserved, so the susceptibility takes {len(helpers)} jobs in nearby fields")
+            setups |= search_all(helpers, settle_setups)
+        summary, stop = sample(job, setups, stencils, out)
         show_points(screen, summary.points)
         if stop:
             raise stop

@@ -10,6 +10,7 @@ import scipy  # which loads a subpackage only when it is used
 
 from signopt._analysis.agreement import chance_of_differences
 from signopt._errors import InputError
+from signopt._job.schema import RunSection
 from signopt._samplers.chain import short_run
 from signopt._samplers.pilots import PILOT_OPERATORS, run_on_each
 from signopt._samplers.protocol import CHAIN_STARTS, Setup, Start, TemperableKernel, Workshop
@@ -36,7 +37,7 @@ def with_tempering(workshop: Workshop, setups: Sequence[Setup]) -> list[Setup]:
         wanting = list(setups)
     else:
         cold = [setup for setup in setups if run.tempering and 2 * setup.temperature < melting and setup.at(melting)]
-        hopeful = [setup for setup in cold if _is_affordable(setup, _guessed_ladder(setup, melting), run.sweeps)]
+        hopeful = [setup for setup in cold if _is_affordable(setup, _guessed_ladder(setup, melting), run)]
         wanting = [setup for setup in hopeful if setup.may_freeze and setup.temperature < FREEZING * melting]
         doubtful = [setup for setup in hopeful if setup not in wanting]
         chances = run_on_each(workshop, chance_of_mixing, doubtful)
@@ -46,7 +47,7 @@ def with_tempering(workshop: Workshop, setups: Sequence[Setup]) -> list[Setup]:
         name, hottest = f"ladder {setup.signature} {setup.temperature!r}", max(melting, 2 * setup.temperature)
         tasks[name] = Task(hotter_temperatures, (setup, seed_sequence(run.seed, name), hottest))
     found = dict(zip(wanting, workshop.run(tasks), strict=True))
-    return [_tempered(setup, tuple(found[setup].tolist()), run.sweeps) if setup in found else setup for setup in setups]
+    return [_tempered(setup, tuple(found[setup].tolist()), run) if setup in found else setup for setup in setups]
 
 
 def chance_of_mixing(setup: Setup, seed: np.random.SeedSequence) -> np.ndarray:
@@ -89,18 +90,18 @@ def _guessed_ladder(setup: Setup, hottest: float) -> Ladder:
     return Ladder(tuple(setup.temperature / np.linspace(1, hottest_root, copies + 1)[1:] ** 2), 1)
 
 
-def _budget(setup: Setup, sweeps: int | None) -> float:
+def _budget(setup: Setup, run: RunSection) -> float:
     """In sweeps of the cold copy."""
-    return max(DEAREST_FACTOR * (sweeps or setup.default_sweeps), setup.sweeps_for(AFFORDABLE_OPERATORS, 0, 10**9))
+    return max(DEAREST_FACTOR * run.sweeps_or(setup.default_sweeps), setup.sweeps_for(AFFORDABLE_OPERATORS, 0, 10**9))
 
 
-def _is_affordable(setup: Setup, ladder: Ladder, sweeps: int | None) -> bool:
+def _is_affordable(setup: Setup, ladder: Ladder, run: RunSection) -> bool:
     settling = len(CHAIN_STARTS) * ladder.settling_rounds * round_cost(setup, ladder.hotter)
-    return len(ladder.hotter) <= MOST_COPIES and settling <= _budget(setup, sweeps)
+    return len(ladder.hotter) <= MOST_COPIES and settling <= _budget(setup, run)
 
 
-def _tempered(setup: Setup, hotter: tuple[float, ...], sweeps: int | None) -> Tempered:
+def _tempered(setup: Setup, hotter: tuple[float, ...], run: RunSection) -> Tempered:
     """The copies cost about as much as the cold chain; more in a run that would otherwise have few round trips."""
-    cost, sweeps = round_cost(setup, hotter), sweeps or setup.default_sweeps
-    wanted_rounds = min(WANTED_TRIPS * Ladder(hotter, 1).rounds_per_trip, _budget(setup, sweeps) / cost)
+    cost, sweeps = round_cost(setup, hotter), run.sweeps_or(setup.default_sweeps)
+    wanted_rounds = min(WANTED_TRIPS * Ladder(hotter, 1).rounds_per_trip, _budget(setup, run) / cost)
     return Tempered(setup, Ladder(hotter, max(min(1, 1 / cost), min(wanted_rounds / sweeps, MOST_ROUNDS_PER_SWEEP))))

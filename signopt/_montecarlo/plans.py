@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from signopt._errors import InputError
 from signopt._frame.session import Session
+from signopt._montecarlo.entropy import all_temperatures
 from signopt._montecarlo.ladders import with_tempering
 from signopt._montecarlo.race import cheapest_setups
 from signopt._samplers.protocol import Setup
@@ -17,8 +18,8 @@ CONTENT = "plan"
 
 
 def settle_setups(session: Session) -> list[Setup]:
-    """One for each temperature, in the job's order."""
-    temperatures = session.job.run.temperatures
+    """One for each temperature: the job's in their order, and then those that its entropy needs."""
+    temperatures = all_temperatures(session.problem)
     setups = {temperature: stored for temperature in temperatures if (stored := _stored_setup(session, temperature))}
     if missing := [temperature for temperature in temperatures if temperature not in setups]:
         for setup in with_tempering(session, _observing(session, cheapest_setups(session, missing))):

@@ -3,13 +3,16 @@
 import heapq
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from signopt._errors import Stopped
 from signopt._frame.results import write_points, write_whole
 from signopt._frame.session import Session
 from signopt._job.schema import Job
+from signopt._montecarlo.entropy import add_entropy
 from signopt._montecarlo.points import sampled_point
+from signopt._montecarlo.response import Stencil, add_susceptibility
 from signopt._montecarlo.slots import slots_of
 from signopt._montecarlo.turns import Progress, take_turn
 from signopt._parallel.queues import TaskQueue
@@ -22,6 +25,9 @@ from signopt._tasks import Task
 SHORTEST_TURN, SHORTEST_TURN_SHARE = 1.0, 0.01  # in seconds, and of the time since sampling began
 RESULTS_SECONDS = 60
 
+Setups = dict[Session, list[Setup]]
+Stencils = dict[Session, list[Stencil]]  # for each session that is the user's, and no helper
+
 
 def turn_seconds(interval: float, seconds_left: float, elapsed: float) -> float:
     """With more chains than ranks, they take turns, which shorten so that all finish together."""
@@ -29,8 +35,8 @@ def turn_seconds(interval: float, seconds_left: float, elapsed: float) -> float:
 
 
 class _Chains(TaskQueue):
-    def __init__(self, job: Job, setups: dict[Session, list[Setup]], out: Path, checkpoints: Checkpoints) -> None:
-        self._job, self._setups, self._out, self._checkpoints = job, setups, out, checkpoints
+    def __init__(self, job: Job, setups: Setups, stencils: Stencils, out: Path, checkpoints: Checkpoints) -> None:
+        self._job, self._setups, self._stencils, self._out, self._checkpoints = job, setups, stencils, out, checkpoints
         self._farm, self._interval = next(iter(setups)).farm, job.run.checkpoint_interval
         self._points = slots_of(setups, self._farm.workers)
         self._summaries: dict[Session, Summary] = {}
@@ -73,23 +79,37 @@ class _Chains(TaskQueue):
         """They hold nothing that the checkpoints on the disk do not."""
         started = time.monotonic()
         self._checkpoints.flush()
-        for session, setups in self._setups.items():
-            if changed := [setup for setup in setups if setup not in self._analysed]:
-                chains = {setup: [slot.progress for slot in self._points[setup]] for setup in setups}
-                self._analysed |= {setup: sampled_point(session, setup, chains[setup]) for setup in changed}
-                sums = [Pool.of([chain.bins for chain in chains[setup]]) for setup in setups]
-                self._summaries[session] = write_points(session, [self._analysed[setup] for setup in setups], sums)
+        changed = {session for session, own in self._setups.items() if not set(own) <= self._analysed.keys()}
+        for session in changed:
+            for setup in set(self._setups[session]) - self._analysed.keys():
+                self._analysed[setup] = sampled_point(session, setup, [slot.progress for slot in self._points[setup]])
+        for session, stencils in self._stencils.items():
+            if {session, *(side.session for stencil in stencils for side in stencil.sides)} & changed:
+                self._summaries[session] = self._write_points(session, stencils)
         summary = write_whole(self._job, self._out, list(self._summaries.values()))
         pause = max(min(RESULTS_SECONDS, self._interval), 50 * (time.monotonic() - started))
         self._results_due = time.monotonic() + pause
         return summary
 
+    def _write_points(self, session: Session, stencils: list[Stencil]) -> Summary:
+        family = [session, *(side.session for stencil in stencils for side in stencil.sides)]
+        sampled = {own: {setup.temperature: self._analysed[setup] for setup in self._setups[own]} for own in family}
+        setups = self._setups[session][: len(session.job.run.temperatures)]
+        points = [replace(self._analysed[setup], results=dict(self._analysed[setup].results)) for setup in setups]
+        for point in points:
+            for stencil in (stencil for stencil in stencils if point.temperature in stencil.temperatures):
+                add_susceptibility(point, stencil, sampled)
+            if "entropy" in session.job.run.observables:
+                add_entropy(point, session.model, sampled[session])
+        sums = [Pool.of([slot.progress.bins for slot in self._points[setup]]) for setup in setups]
+        return write_points(session, points, sums)
 
-def sample(job: Job, setups: dict[Session, list[Setup]], out: Path) -> tuple[Summary, Stopped | None]:
+
+def sample(job: Job, setups: Setups, stencils: Stencils, out: Path) -> tuple[Summary, Stopped | None]:
     """The summary, and what stopped the job if work is left."""
     session, stop = next(iter(setups)), None
     with Checkpoints(session.warn) as checkpoints:
-        chains = _Chains(job, setups, out, checkpoints)
+        chains = _Chains(job, setups, stencils, out, checkpoints)
         total = sum((slot.order.sweeps + slot.progress.thermalization) * slot.guessed_work for slot in chains.slots)
         left = sum(slot.sweeps_left * slot.guessed_work for slot in chains.slots)
         with session.screen.progress(f"Sampling {len(chains.slots)} chains", total - left, total) as chains.advance:

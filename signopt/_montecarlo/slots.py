@@ -47,7 +47,7 @@ class _StoredPoint:
         )
         self._stored = list(map(self._read, range(session.folder.stored_chains(setup.temperature))))
         self._done = [progress.bins.sweeps if progress else 0 for progress in self._stored]
-        self._sweeps = self._run.sweeps or setup.default_sweeps
+        self._sweeps = self._run.sweeps_or(setup.default_sweeps)
         self.work_left = max(0, self._sweeps - sum(self._done)) * setup.work_per_sweep
 
     def _read(self, number: int) -> Progress | None:

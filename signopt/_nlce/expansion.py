@@ -5,17 +5,20 @@ from collections.abc import Callable
 import numpy as np
 
 from signopt._errors import InputError
-from signopt._job.couplings import anisotropies_of, couplings_of
 from signopt._job.geometry import unit_cell
-from signopt._job.hamiltonian import for_each_site, heisenberg_model
+from signopt._job.hamiltonian import build_model, zero_field_model
+from signopt._job.interactions import Interactions
 from signopt._job.schema import Job
+from signopt._model.multiplets import heisenberg_couplings, multiplet_counts
+from signopt._model.spectrum import sector_sizes
 from signopt._model.spin_model import SpinModel
-from signopt._nlce.levels import sector_sizes
+from signopt._nlce.links import Links, label_of
 from signopt._nlce.shapes import Shape, Shapes
 from signopt._nlce.units import Bond, choose_units, known_units
 
 # Work is counted, not timed, so that the default order is the same everywhere. The unit is about a second.
 DEFAULT_WORK, WORK_PER_CLUSTER, WORK_PER_SHAPE, WORK_PER_CUBE = 25, 5e-4, 0.03, 1.5e-10
+WORK_WITH_VECTORS = 12  # complex ones, and the moment between them
 HIGHEST_DEFAULT_ORDER = 20
 BYTES_PER_CLUSTER, COUNTED_CLUSTERS = 500, 300
 
@@ -26,14 +29,17 @@ class Expansion:
     def __init__(self, job: Job) -> None:
         if not job.model.is_lattice or job.model.terms:
             raise InputError("model: a linked-cluster expansion needs a lattice or a cell, and no terms of its own")
-        self._section = job.model.model_copy(update={"field": 0.0})
-        cell, couplings, anisotropies = unit_cell(job.model), couplings_of(job.model), anisotropies_of(job.model)
-        self._sites = len(cell.positions)
-        self._spins, ions = (for_each_site(job.model, key, self._sites) for key in ("spin", "single_ion"))
-        self.units = choose_units(cell, couplings, job.nlce.expansion)
-        self.unit_names = list(known_units(cell, couplings))
-        labels = {name: (value, anisotropies[name]) for name, value in couplings.items()}
-        self.shapes = Shapes(self.units, list(zip(self._spins, ions, strict=True)), labels)
+        cell, whole = unit_cell(job.model), build_model(job.model)
+        self._sites, self.conserves_moment = len(cell.positions), whole.conserves_moment()
+        section = job.model.model_copy(update={"field": 0.0}) if self.conserves_moment else job.model
+        self._interactions = Interactions(section, self._sites)
+        self._spins, self._links = self._interactions.spins, Links(cell, self._interactions)
+        self._is_heisenberg = self.conserves_moment and heisenberg_couplings(zero_field_model(job.model)) is not None
+        self.units = choose_units(self._links.cell, self._links.strengths, job.nlce.expansion, not job.nlce.order)
+        self.unit_names = list(known_units(self._links.cell, self._links.strengths))
+        tensors = zip(self._interactions.single_ions, self._interactions.moments.transpose(1, 0, 2), strict=True)
+        site_labels = [(spin, label_of(*own)) for spin, own in zip(self._spins, tensors, strict=True)]
+        self.shapes = Shapes(self.units, site_labels, self._links.labels)
         self._weights: dict[Shape, np.ndarray] = {}
         self._alone = np.zeros(0)  # the properties of each site of the unit cell
 
@@ -57,8 +63,10 @@ class Expansion:
         """On the node of rank 0, if it has so many `ranks`; and the spins of the largest cluster."""
         clusters = self._expected_clusters(order)
         spins = self.units.most_spins(order if clusters else self.shapes.counts.index(0))
-        largest = max(sector_sizes([max(self._spins)] * min(spins, 100)))
-        return 1.5 * BYTES_PER_CLUSTER * clusters + 9 * largest**2 * min(ranks, max(1, clusters)), spins
+        largest = max(self._matrix_sizes([max(self._spins)] * min(spins, 100)))
+        return 1.5 * BYTES_PER_CLUSTER * clusters + (9 if self.conserves_moment else 100) * largest**2 * min(
+            ranks, max(1, clusters)
+        ), spins
 
     def default_order(self, most_work: float = DEFAULT_WORK) -> int:
         work = 0.0
@@ -69,12 +77,18 @@ class Expansion:
                 return max(1, order - 1)
         return HIGHEST_DEFAULT_ORDER
 
+    def _matrix_sizes(self, spins: list[float]) -> list[float]:
+        if self._is_heisenberg:
+            return list(map(float, multiplet_counts(len(spins))))
+        sizes = sector_sizes(spins).tolist()
+        return sizes[len(sizes) // 2 :] if self.conserves_moment else [sum(sizes)]
+
     def _work_of(self, shape: Shape) -> float:
-        sizes = sector_sizes([self._spins[own] for own in shape.site_types])
-        return WORK_PER_SHAPE + WORK_PER_CUBE * sum(size**3 for size in sizes)
+        cubes = sum(size**3 for size in self._matrix_sizes([self._spins[own] for own in shape.site_types]))
+        return WORK_PER_SHAPE + WORK_PER_CUBE * cubes * (1 if self.conserves_moment else WORK_WITH_VECTORS)
 
     def _model(self, site_types: list[int], bonds: list[Bond]) -> SpinModel:
-        return heisenberg_model(self._section, [(*bond, "sdots") for bond in bonds], site_types, self._sites)
+        return self._interactions.on(list(map(self._links.directed, bonds)), site_types)
 
     def term(self, order: int, solve: Solve) -> np.ndarray:
         """What the shapes of this order add, for each spin. Call it for each order in turn.

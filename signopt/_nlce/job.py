@@ -8,7 +8,7 @@ from signopt._frame.results import write_points, write_whole
 from signopt._frame.screen import Screen
 from signopt._frame.session import Session, open_sessions
 from signopt._frame.tables import show_points
-from signopt._job.geometry import unit_cell
+from signopt._job.geometry import with_smallest_size
 from signopt._job.schema import BasisSection, Job, NlceSection
 from signopt._nlce.expansion import Expansion, Solve
 from signopt._nlce.levels import Conditions, properties_of
@@ -40,7 +40,7 @@ def _solver(session: Session, conditions: Conditions) -> Solve:
 def _expand(session: Session) -> Summary:
     """The results are written after each order."""
     job, expansion, terms = session.job, Expansion(session.job), []
-    conditions = Conditions(job.model.field, probe_temperatures(session))
+    conditions = Conditions(job.model.field, probe_temperatures(session), expansion.conserves_moment)
     for order in range(1, (job.nlce.order or expansion.default_order()) + 1):
         with session.farm.watch.dying_on_signals():
             shapes = expansion.shapes_at(order)
@@ -74,9 +74,7 @@ def _for_the_infinite_lattice(job: Job) -> Job:
     """Sets aside what belongs to a finite one. The smallest sound size serves to check the rest of the model."""
     if not job.model.is_lattice:
         return job
-    cell = unit_cell(job.model)
-    length = 1 + max(abs(step) for bond in cell.bonds for step in bond.offset)
-    model = job.model.model_copy(update={"size": [length] * len(cell.vectors), "supercell": None, "boundary": None})
+    model = with_smallest_size(job.model)
     observables = [name for name in job.run.observables if name != "structure_factor"]
     run = job.run.model_copy(update={"observables": observables, "momenta": None})
     return job.model_copy(update={"model": model, "basis": BasisSection(), "run": run})

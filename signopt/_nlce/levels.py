@@ -2,36 +2,29 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
-from signopt._model.spectrum import Spectrum, hamiltonian_of, levels_in, total_spin_z
+from signopt._model.levels import PROPERTIES, Levels, conserving_levels, general_levels
 from signopt._model.spin_model import SpinModel
 from signopt._parallel.farm import Farm
 from signopt._parallel.queues import TaskQueue
 from signopt._storage.atomic import write_atomically
 from signopt._storage.documents import encode, read_with_fallback
-from signopt._tasks import Task, pulse
+from signopt._tasks import Task
 from signopt._trees import Tree
 
 CONTENT = "spectrum"
-PROPERTIES = ("energy", "specific_heat", "entropy", "magnetization", "susceptibility")
 
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
     field: float
     temperatures: Sequence[float]
-
-
-def sector_sizes(spins: Sequence[float]) -> list[float]:
-    """Of S^z >= 0."""
-    sizes = np.ones(1)
-    for spin in spins:
-        sizes = np.convolve(sizes, np.ones(round(2 * spin + 1)))
-    return sizes[len(sizes) // 2 :].tolist()
+    conserves_moment: bool  # then the clusters come without the field, and their levels serve every field
 
 
 class _Clusters(TaskQueue):
@@ -43,6 +36,7 @@ class _Clusters(TaskQueue):
 
     def _path(self, model: SpinModel) -> Path:
         description = repr((model.spins, [(term.sites, term.matrix.tolist()) for term in model.terms]))
+        description += "" if self._conditions.conserves_moment else repr(np.asarray(model.moments).tolist())
         return self._cache / f"{hashlib.sha256(description.encode()).hexdigest()[:24]}.h5"
 
     def has_tasks(self) -> bool:
@@ -60,33 +54,21 @@ class _Clusters(TaskQueue):
 
 
 def properties_of(farm: Farm, cache: Path, conditions: Conditions, models: Sequence[SpinModel]) -> list[np.ndarray]:
-    """By property and temperature, for each whole cluster. The `models` have no field."""
+    """By property and temperature, for each whole cluster."""
     farm.work_off(clusters := _Clusters(cache, conditions, models))
     return [clusters.properties[id(model)] for model in models]
 
 
 def solve(model: SpinModel, conditions: Conditions, cached: Tree | None) -> tuple[np.ndarray, Tree | None]:
     """The properties, and the levels if they are new."""
-    levels = cached or _zero_field_levels(model)
-    return _properties(levels["energies"], levels["spin_z"], conditions), None if cached else levels
-
-
-def _zero_field_levels(model: SpinModel) -> Tree:
-    """Of the sectors with S^z >= 0, and the S^z of each."""
-    hamiltonian, spin_z, parts = hamiltonian_of(model), total_spin_z(model.spins), []
-    for value in np.unique(spin_z[spin_z >= 0]):
-        parts.append(levels_in(hamiltonian, np.flatnonzero(spin_z == value)))
-        pulse()
-    return {"energies": np.concatenate(parts), "spin_z": np.sort(spin_z[spin_z >= 0]).astype("f4")}
-
-
-def _properties(energies: np.ndarray, spin_z: np.ndarray, conditions: Conditions) -> np.ndarray:
-    energies, spin_z = np.append(energies, energies[spin_z > 0]), np.append(spin_z, -spin_z[spin_z > 0]).astype(float)
-    spectrum, columns = Spectrum(energies - conditions.field * spin_z, np.array([spin_z, spin_z**2])), []
-    for temperature in conditions.temperatures:
-        moment, square = spectrum.means(temperature)
-        moment *= bool(conditions.field)
-        values = spectrum.thermodynamics(temperature)
-        values |= {"magnetization": moment, "susceptibility": (square - moment**2) / temperature}
-        columns.append([values[name] for name in PROPERTIES])
-    return np.transpose(columns)
+    if conditions.conserves_moment:
+        tree = cached or conserving_levels(model)
+        levels = Levels.in_a_field(tree, cast(float, model.moment_along_z), conditions.field)
+    else:
+        tree = cached or asdict(general_levels(model))
+        levels = Levels(*(tree[field.name] for field in fields(Levels)))
+    properties = levels.properties(conditions.temperatures)
+    properties[PROPERTIES.index("magnetization")] *= (
+        conditions.conserves_moment or not model.is_time_reversal_symmetric()
+    )
+    return properties, None if cached else tree

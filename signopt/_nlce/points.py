@@ -10,14 +10,15 @@ import numpy as np
 from signopt._estimate import Estimate
 from signopt._frame.results import empty_point
 from signopt._frame.session import Session
+from signopt._model.levels import PROPERTIES
 from signopt._nlce.convergence import NEARBY, errors_of, levels_come_down
 from signopt._nlce.expansion import Expansion
-from signopt._nlce.levels import PROPERTIES
 from signopt._nlce.resummation import RESUMMATIONS, by_order
 from signopt._points import Point
 
 # A result has converged if its error is below this share of its value.
 CONVERGED = {"energy": 0.01, "specific_heat": 0.05, "entropy": 0.02, "magnetization": 0.02, "susceptibility": 0.02}
+ALTERNATING = ("site", "corner-tetrahedra")  # expansions whose sums do so strongly
 FEWEST_ORDERS = 3
 WARMER_PROBES = 16
 DISAGREEMENT = 3  # errors between two expansions
@@ -40,7 +41,7 @@ class Series:
     @classmethod
     def of(cls, expansion: Expansion, terms: list[np.ndarray], resummation: str) -> "Series":
         if resummation == "auto":
-            resummation = "wynn" if expansion.units.name == "site" else "bare"  # sums over sites alternate strongly
+            resummation = "wynn" if expansion.units.name in ALTERNATING else "bare"
         return cls(expansion, np.cumsum(terms, axis=0), resummation)
 
     @cached_property
@@ -80,8 +81,7 @@ def points_of(session: Session, series: Series, rival: Series | None = None) -> 
         point.spins, point.results[("sign",)] = None, Estimate()
         point.results |= {(name,): Estimate.of(*result) for name, result in series.results(place).items()}
         for names, warning in _doubts(session, series, rival, place):
-            point.warnings.append(warning)
-            point.unreliable += [(name,) for name in names if (name,) not in point.unreliable]
+            point.doubt(warning, *((name,) for name in names))
         orders = {
             name: {kind: values[:, row, len(NEARBY) * place].tolist() for kind, values in series.resummed.items()}
             for row, name in enumerate(PROPERTIES)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import rustworkx as rx
 
-from signopt._nlce.units import Bond, Units
+from signopt._nlce.units import REVERSED, Bond, Units
 
 Cluster = tuple[int, ...]  # of units, ascending, the first in cell 0
 
@@ -85,7 +85,14 @@ class Shapes:
         site_types = [types[site % len(types)] for site in number]
         nodes, edges = [self._site_labels[own] for own in site_types], defaultdict[tuple[int, int], tuple](tuple)
         for first, second, name in bonds:
-            edges[first, second] = tuple(sorted([*edges[first, second], self._coupling_labels[name]]))
+            opposite = name.removesuffix(REVERSED) if name.endswith(REVERSED) else name + REVERSED
+            if opposite in self._coupling_labels:  # a node on the bond tells its two ends apart
+                edges[first, len(nodes)], edges[second, len(nodes)] = (
+                    (self._coupling_labels[own],) for own in (name, opposite)
+                )
+                nodes.append(-2)
+            else:
+                edges[first, second] = tuple(sorted([*edges[first, second], self._coupling_labels[name]]))
         for group in groups:
             if len(group) > 1:
                 edges |= {(number[site], len(nodes)): () for site in group}

@@ -1,4 +1,4 @@
-"""The units that an expansion grows its clusters from: sites, the lattice's clusters, or triangles.
+"""The units that an expansion grows its clusters from: sites, the lattice's clusters, triangles or tetrahedra.
 
 On the infinite lattice, item i of the cell with number c has the number c * (items in a cell) + i. A cell's
 number is linear in its offset, so a translation adds the same to every number.
@@ -16,6 +16,7 @@ from signopt._job.text import suggest
 from signopt._model.unit_cell import Lattice, Offset, Supercell, UnitCell
 
 CELLS_IN_A_ROW = 2**32
+REVERSED = " reversed"  # ends the name of a coupling that is not symmetric, if it leads to the lower site
 WEAK = 0.75  # clusters suit a lattice whose other couplings are at most this share of theirs
 
 Bond = tuple[int, int, str]  # two sites, ascending, and a coupling
@@ -86,7 +87,9 @@ class _Repeating:
             for start, end, step in [(bond.first, bond.second, 1), (bond.second, bond.first, -1)]:
                 if couplings[bond.coupling]:
                     other = self.number(end, place + step * np.array(bond.offset))
-                    neighbours[self.number(start, place)].append((other, bond.coupling))
+                    own, name = self.number(start, place), bond.coupling
+                    is_reversed = (step > 0) != (other > own) and name + REVERSED in couplings
+                    neighbours[own].append((other, name + REVERSED * is_reversed))
         self.crystal = Crystal([site % len(cell.positions) for site in range(len(neighbours))], neighbours)
 
     def number(self, site: int, offset: Offset | np.ndarray) -> int:
@@ -101,6 +104,8 @@ def known_units(cell: UnitCell, couplings: dict[str, float]) -> dict[str, Units]
     known = {"site": Units("site", crystal, [(site,) for site in range(len(cell.positions))])}
     if triangles := _triangle_units(crystal):
         known["triangle"] = triangles
+    if tetrahedra := _corner_tetrahedra(crystal):
+        known[tetrahedra.name] = tetrahedra
     for clustering, groups in cell.clusters.items():
         repeating = _Repeating(cell, cell.periods_of(clustering), couplings)
         sites = [tuple(repeating.number(*member) for member in group) for group in groups]
@@ -108,12 +113,14 @@ def known_units(cell: UnitCell, couplings: dict[str, float]) -> dict[str, Units]
     return known
 
 
-def choose_units(cell: UnitCell, couplings: dict[str, float], name: str) -> Units:
-    """By default: clusters that hold the strong bonds; else triangles, where they are few; else sites."""
+def choose_units(cell: UnitCell, couplings: dict[str, float], name: str, order_is_open: bool = True) -> Units:
+    """By default: tetrahedra; clusters that hold the strong bonds; triangles, where they are few; or else sites."""
     known = known_units(cell, couplings)
     if name == "auto":
         triangles = known.get("triangle")
         weakness = {clustering: _weakness(known[clustering], couplings) for clustering in cell.clusters}
+        if "corner-tetrahedra" in known and order_is_open:  # an order may have been meant for other units
+            return known["corner-tetrahedra"]
         if weakness and min(weakness.values()) <= WEAK:
             return known[min(weakness, key=weakness.__getitem__)]
         return triangles if triangles and _are_few(triangles) else known["site"]
@@ -139,6 +146,19 @@ def _weakness(units: Units, couplings: dict[str, float]) -> float:
             abs(couplings[bond[2]]) for site in sites for bond in units.crystal.bonds_at(site) if bond not in own
         ]
     return max(between) / min(inside) if min(inside) else np.inf
+
+
+def _corner_tetrahedra(crystal: Crystal) -> Units | None:
+    """If each bond lies in exactly one."""
+    cell, tetrahedra = range(len(crystal.site_types)), list[tuple[int, ...]]()
+    for site in cell:
+        for other in crystal.adjacent(site):
+            rest = sorted(crystal.adjacent(site) & crystal.adjacent(other))
+            if len(rest) != 2 or rest[0] not in crystal.adjacent(rest[1]):
+                return None
+            tetrahedra += [(site, other, *rest)] * (site < other < rest[0])
+    is_covered = all(map(crystal.adjacent, cell))
+    return Units("corner-tetrahedra", crystal, sorted(tetrahedra), shared=1) if is_covered else None
 
 
 def _triangle_units(crystal: Crystal) -> Units | None:

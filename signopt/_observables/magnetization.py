@@ -1,19 +1,20 @@
-"""m = <M> / N, where M is the sum of S^z."""
+"""m = <M> / N, where M = -dH/d(field). With no g and no unit, that is the sum of S^z."""
 
 from signopt._job.schema import RunSection
-from signopt._model.quantities import Result, total_moment
+from signopt._model.quantities import Result, moments_of, total_moment
 from signopt._model.spin_model import SpinModel
+
+PATH = ("magnetization",)
 
 
 def define(model: SpinModel, run: RunSection) -> list[Result]:
+    scale, spins, zero = model.moment_along_z, len(model.spins), Result(PATH, [], lambda temperature: 0.0)
+    if scale is None:
+        moments = moments_of(model)
+        if len(moments) > 1 or model.is_time_reversal_symmetric():
+            return [zero]
+        return [Result(PATH, moments, lambda temperature, moment: moment / spins, step=model.largest_moment)]
     if model.is_flip_symmetric():
-        return [Result(("magnetization",), [], lambda temperature: 0.0)]
-    return [
-        Result(
-            ("magnetization",),
-            [total_moment(model)],
-            lambda temperature, moment: moment / len(model.spins),
-            step=2 * max(model.spins),
-            moment_power=1,
-        )
-    ]
+        return [zero]
+    step = 2 * max(model.spins)
+    return [Result(PATH, [total_moment(model)], lambda _, spin_z: scale * spin_z / spins, step=step, moment_power=1)]

@@ -21,7 +21,7 @@ class StopWatch:
         self._take_stop_file: Callable[[], bool] = lambda: False
         self._file_checked = 0.0
         self._reasons: list[str] = []
-        self._catches_signals = False
+        self._catches_signals = self._is_watching = False
 
     def stop(self, reason: str) -> None:
         if reason not in self._reasons:
@@ -58,7 +58,10 @@ class StopWatch:
                 self.catch_signals()
 
     def watch(self, walltime: float | None, take_stop_file: Callable[[], bool]) -> None:
-        """Rank 0 alone watches the clock and the file system."""
+        """Rank 0 alone watches the clock and the file system. A job within a job, as a fit has, changes nothing."""
+        if self._is_watching:
+            return
+        self._is_watching = True
         self._take_stop_file = take_stop_file
         self._deadlines = [] if walltime is None else [(self._started + walltime, "walltime")]
         if limit := time_limit(self._started):

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from signopt._errors import InputError
 from signopt._frame.screen import Screen
 from signopt._frame.tables import show_points
+from signopt._job.crystals import crystal_of
 from signopt._job.hamiltonian import build_model
 from signopt._report.curves import CURVES_IN_A_PICTURE, curve_pictures, curves_of
 from signopt._report.lattice import draw_lattice
@@ -40,12 +41,11 @@ def report(folders: Sequence[Path], out: Path | None, screen: Screen) -> None:
 
 
 def _pictures(sources: Sequence[Source], screen: Screen) -> Iterator[tuple[str, Figure]]:
-    if (
-        sources[0].jobs
-        and len((model := build_model(next(iter(sources[0].jobs.values())).model)).spins) <= MOST_DRAWN_SPINS
-    ):
+    section = next((job.model for job in sources[0].jobs.values()), None)
+    if section and len((model := build_model(section)).spins) <= MOST_DRAWN_SPINS:
         figure, grid = panels(1, 1, 8, 6)
-        legend_below(figure, draw_lattice(grid[0, 0], model, sources[0].first_groups(screen.warn)))
+        lengths = {own.name: own.length for own in crystal_of(section).classes} if section.crystal else None
+        legend_below(figure, draw_lattice(grid[0, 0], model, sources[0].first_groups(screen.warn), lengths))
         yield "lattice", figure
 
     scanned = {source: numeric_axes(source.points) for source in sources if source.points}

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from signopt._job.scan import describe
+from signopt._model.constants import LAB_UNITS
 from signopt._points import Point
 from signopt._report.sources import Source
 from signopt._report.style import legend_below, literal, panels, style_of
@@ -108,6 +109,10 @@ def label_axes(axes: Axes, name: str, axis: str | None = None) -> None:
     axes.grid(alpha=0.25)
 
 
+def lab_label(name: str) -> str:
+    return f"{name.replace('_', ' ')} in {LAB_UNITS[name][1]}"
+
+
 def curve_pictures(curves: Sequence[Curve]) -> Iterator[tuple[str, Figure]]:
     """A picture for each result, or several if one would be crowded. Exact and expanded results go with their cases."""
     own = [curve for curve in curves if curve.is_sampled] or curves
@@ -127,7 +132,7 @@ def curve_pictures(curves: Sequence[Curve]) -> Iterator[tuple[str, Figure]]:
 
 
 def _picture(curves: Sequence[Curve], overlays: Sequence[Curve], paths: Sequence[tuple[str, ...]]) -> Figure:
-    columns = min(3, len(paths))
+    columns = 2 if len(paths) == 4 else min(3, len(paths))
     figure, grid = panels(-(-len(paths) // columns), columns, *((6, 4.2) if len(paths) == 1 else (4, 3)))
     handles, colours = [], {curve.case: style_of(n)["color"] for n, curve in enumerate(curves) if curve.case}
     for axes, path in zip(grid.flat, paths, strict=False):
@@ -139,7 +144,10 @@ def _picture(curves: Sequence[Curve], overlays: Sequence[Curve], paths: Sequence
                 axes, curve, path, color=colours.get(curve.case, "black"), linestyle=LINES[curve.line]
             )
         label_axes(axes, path[0], curves[0].axis)
-        axes.set_title(literal(path[1]) if len(path) > 1 else "")
+        if path[0] == "lab":
+            axes.set(xlabel=literal(curves[0].axis or "T (K)"), ylabel=lab_label(path[1]))
+        else:
+            axes.set_title(literal(path[1]) if len(path) > 1 else "")
     for axes in grid.flat[len(paths) :]:
         axes.remove()
     legend_below(figure, handles)

@@ -44,7 +44,9 @@ def _segments(model: SpinModel, places: np.ndarray) -> dict[str, list[Segment]]:
     return segments
 
 
-def draw_lattice(axes: Axes, model: SpinModel, clusters: Clustering = ()) -> list[Artist]:
+def draw_lattice(
+    axes: Axes, model: SpinModel, clusters: Clustering = (), lengths: dict[str, float] | None = None
+) -> list[Artist]:
     """A bond that winds round the torus is drawn as a half at each end. Returns the legend's entries."""
     places, handles = _places(model), list[Artist]()
     owner = {site: number for number, cluster in enumerate(clusters) for site in cluster}
@@ -57,8 +59,9 @@ def draw_lattice(axes: Axes, model: SpinModel, clusters: Clustering = ()) -> lis
             lines += halves
             inner += halves if first in owner and owner[first] == owner[second] else []
         colour = COLOURS[[0, 2, 1, 3, 4, 5][number]] if len(kinds) <= 6 else COLOURS[0]
+        label = literal(kind) + (f" ({lengths[kind]:.3f} \N{ANGSTROM SIGN})" if lengths else "")
         axes.add_collection(LineCollection(lines, colors=colour, linewidths=width))
-        handles.append(Line2D([], [], color=colour, linewidth=2, label=literal(kind) if len(kinds) <= 6 else "bond"))
+        handles.append(Line2D([], [], color=colour, linewidth=2, label=label if len(kinds) <= 6 else "bond"))
     if inner:
         axes.add_collection(LineCollection(inner, colors="0.82", linewidths=5 * width, capstyle="round", zorder=0))
         handles.append(Line2D([], [], color="0.82", linewidth=8, label="inside a cluster or block"))

@@ -8,7 +8,7 @@ from pathlib import Path
 from signopt._basis.layout import CONTENT, bases_from_tree, blocks_in, has_bases
 from signopt._errors import InputError
 from signopt._job.scan import combinations_of, folder_name
-from signopt._job.schema import Job
+from signopt._job.schema import USUAL_SWEEPS, Job
 from signopt._model.clustering import Clustering
 from signopt._points import Point
 from signopt._storage.documents import read_with_fallback
@@ -72,7 +72,7 @@ def _sweeps(folder: Folder, job: Job, temperature: float) -> int:
         if job.run.sweeps
         else read_with_fallback(folder.plan_file(temperature), "plan", lambda text: None, repair=False)
     )
-    return (plan or {}).get("default_sweeps", job.run.usual_sweeps)
+    return job.run.sweeps_or((plan or {}).get("default_sweeps", USUAL_SWEEPS))
 
 
 def _jobs_in(folder: Folder, job: Job, warn: Callable[[str], None]) -> dict[Folder, Job]:

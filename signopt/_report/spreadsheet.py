@@ -2,10 +2,12 @@
 
 import csv
 import io
+import json
 from collections.abc import Sequence
 from typing import Any
 
 from signopt._job.scan import label_of
+from signopt._model.constants import LAB_UNITS
 from signopt._points import Point
 from signopt._report.sources import Source
 from signopt._storage.documents import FORMAT
@@ -18,7 +20,7 @@ def csv_of(sources: Sequence[Source]) -> str:
     columns = list(dict.fromkeys(name for row in rows for name in row))
     writer = csv.writer(text := io.StringIO())
     writer.writerows(
-        [[_as_text(cell) for cell in cells] for cells in [columns, *(map(row.get, columns) for row in rows)]]
+        [[as_text(cell) for cell in cells] for cells in [columns, *(map(row.get, columns) for row in rows)]]
     )
     return text.getvalue()
 
@@ -27,14 +29,17 @@ def _row(source: Source, point: Point) -> dict[str, Any]:
     row = {"folder": source.name, "spins": point.spins, "temperature": point.temperature}
     for axis, value in point.scan.items():
         row[f"scan.{axis}"] = value if isinstance(value, int | float) else label_of(value)
-    row |= {f"couplings.{name}": value for name, value in point.couplings.items()}
+    for name, value in point.couplings.items():
+        row[f"couplings.{name}"] = value if isinstance(value, int | float) else json.dumps(value)
     row |= {name: getattr(point, name) for name in PLAIN_FIELDS}
     for path, estimate in point.results.items():
         row |= {".".join(path): estimate.mean, ".".join(path) + "_error": estimate.error}
+        if path[0] == "lab":
+            row[".".join(path) + "_unit"] = LAB_UNITS[path[1]][1]
     row["unreliable_results"] = "; ".join(".".join(path) for path in point.unreliable)
     return row | {"warnings": "; ".join(point.warnings), "format": FORMAT}
 
 
-def _as_text(cell: Any) -> Any:
+def as_text(cell: Any) -> Any:
     """A spreadsheet would run such text as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

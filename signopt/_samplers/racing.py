@@ -42,7 +42,7 @@ class Standing(NamedTuple):
 
 
 def job_work(job: Job, setup: Setup) -> float:
-    return (job.run.sweeps or setup.default_sweeps) * setup.work_per_sweep
+    return job.run.sweeps_or(setup.default_sweeps) * setup.work_per_sweep
 
 
 def _first_sweeps(setup: Setup, work_per_sweep: float) -> int:

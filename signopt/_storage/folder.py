@@ -22,6 +22,7 @@ FREE_KEYS = {
     "basis.search_time",
     "run.temperatures",
     "run.sweeps",
+    "run.effort",
     "run.chains",
     "run.thermalization",
     "run.walltime",
@@ -82,6 +83,9 @@ class Folder:
 
     def for_scan(self, name: str) -> "Folder":
         return Folder(self.path / "scan" / name)
+
+    def for_field(self, name: str) -> "Folder":
+        return Folder(self.path / "fields" / name)
 
     def plan_file(self, temperature: float) -> Path:
         return self.path / "points" / f"T{temperature!r}" / "plan.h5"
@@ -155,7 +159,8 @@ class Folder:
 
 
 def _fixed_keys(job: Job) -> dict[str, Any]:
-    sections = job.model_dump(exclude_none=True, exclude={"nlce", "scan"})
+    sections = job.model_dump(exclude_none=True, exclude={"nlce", "exact", "fit", "scan"})
+    sections["run"]["observables"] = [name for name in job.run.observables if name != "entropy"]  # no chain measures it
     del sections["model"]["couplings"]
     sections["basis"].setdefault("blocks", "auto")
     sections["model.couplings"] = couplings_of(job.model)

@@ -68,7 +68,7 @@ def test_clusters_cover_the_lattice_with_their_own_coupling(case):
 @pytest.mark.parametrize("name", ["maple-leaf", "star", "triangular-ladder", "kagome", "pyrochlore"])
 def test_bonds_have_unit_length(name):
     cell = LATTICES[name]
-    for _, first, second, offset in cell.bonds:
+    for _, first, second, offset, _ in cell.bonds:
         step = np.subtract(cell.positions[second], cell.positions[first]) + np.dot(offset, cell.vectors)
         assert np.linalg.norm(step) == pytest.approx(1)
 

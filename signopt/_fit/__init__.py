@@ -1,0 +1,1 @@
+"""Fits a model's couplings to measured curves."""

@@ -1,0 +1,70 @@
+"""A model that is small enough to be diagonalized at every step of the optimizer."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from signopt._fit.curves import Curve
+from signopt._fit.parameters import Parameters
+from signopt._fit.theory import Question, Theory
+from signopt._job.hamiltonian import unchecked_model, zero_field_model
+from signopt._job.model_schema import ModelSection
+from signopt._model.levels import PROPERTIES, Levels, conserving_levels, general_levels
+from signopt._model.multiplets import heisenberg_couplings, multiplet_counts
+from signopt._model.spectrum import sector_sizes
+from signopt._model.spin_model import SpinModel
+from signopt._trees import Tree
+
+WORK_WITH_VECTORS, MOST_WORK = 12, 3e8  # in cubes of matrices' widths; 12 Heisenberg spins take 5e7
+
+
+def _serves_every_field(model: SpinModel) -> bool:
+    return model.conserves_moment() and model.is_flip_symmetric()
+
+
+def is_quick(section: ModelSection, questions: Sequence[Question]) -> bool:
+    work = 0.0
+    for question in questions:
+        model = zero_field_model(question.model_in(section, 0))
+        if len(model.spins) > 16:
+            return False
+        sizes = sector_sizes(model.spins)
+        if not _serves_every_field(model):
+            work += WORK_WITH_VECTORS * sizes.sum() ** 3 * len(set(question.fields))
+        elif heisenberg_couplings(model) is None:
+            work = max(work, (sizes**3).sum() / 2)
+        else:
+            work = max(work, sum(size**3 for size in multiplet_counts(len(model.spins))))
+    return work <= MOST_WORK
+
+
+class Diagonalized(Theory):
+    def __init__(self, parameters: Parameters, curves: Sequence[Curve]) -> None:
+        super().__init__(parameters, curves)
+        generic = parameters.model_at(parameters.start + 0.1 * parameters.sizes_at(parameters.start))
+        self._models = [zero_field_model(question.model_in(generic, 0)) for question in self.questions]
+        self._moments = [zero_field_model(own.model_in(parameters.model, 0)).moment_along_z for own in self.questions]
+        self._conserves = list(map(_serves_every_field, self._models))
+        self._last: tuple[list[float], Tree] | None = None
+
+    def _conserving_levels(self, values: np.ndarray) -> Tree:
+        """They do not depend on g."""
+        couplings = values[: len(self.parameters.couplings)].tolist()
+        if self._last is None or self._last[0] != couplings:
+            self._last = couplings, conserving_levels(zero_field_model(self.parameters.model_at(values)))
+        return self._last[1]
+
+    def answers(self, values: np.ndarray) -> list[np.ndarray]:
+        answers, section = [], self.parameters.model_at(values)
+        for question, moment, conserves in zip(self.questions, self._moments, self._conserves, strict=True):
+            answer, row = np.zeros(len(question.fields)), PROPERTIES.index(question.result)
+            for field in np.unique(question.fields).tolist():
+                if conserves and moment:
+                    levels = Levels.in_a_field(self._conserving_levels(values), moment * self.g_factor(values), field)
+                else:
+                    levels = general_levels(unchecked_model(question.model_in(section, field)))
+                answer[question.fields == field] = levels.properties(question.temperatures[question.fields == field])[
+                    row
+                ]
+            answers.append(answer / len(self._models[0].spins))
+        return answers

@@ -1,0 +1,104 @@
+"""The command `fit`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from signopt._errors import InputError
+from signopt._fit.curves import Curve, read_curve
+from signopt._fit.diagonalized import Diagonalized, is_quick
+from signopt._fit.finite_size import doubts_of_size
+from signopt._fit.minima import find_minima, starts_around
+from signopt._fit.output import record_of, show, write_files
+from signopt._fit.parameters import Parameters
+from signopt._fit.plausibility import doubt_of_unit
+from signopt._fit.rounds import MOST_ROUNDS, Rounds
+from signopt._fit.solvers import Solvers
+from signopt._fit.theory import Question, Theory, question_for, smallest_model
+from signopt._fit.verdict import Verdict, judge
+from signopt._frame.saved_tasks import SavedTasks
+from signopt._frame.screen import Screen
+from signopt._frame.session import holding
+from signopt._job.model_schema import ModelSection
+from signopt._job.schema import Job
+from signopt._model.constants import KELVIN_PER_TESLA
+from signopt._parallel.farm import Farm
+from signopt._storage.folder import Folder
+
+
+def _solver_names(wanted: str, model: ModelSection, questions: list[Question]) -> list[str]:
+    """The cheapest first. Empty if the model can be diagonalized at every step."""
+    is_finite = not model.is_lattice or bool(model.size or model.supercell)
+    if wanted in ("exact", "run") and not is_finite:
+        raise InputError(f'model.size is missing: fit.solver = "{wanted}" needs one')
+    if wanted in ("auto", "exact") and is_finite and is_quick(model, questions):
+        return []
+    if wanted != "auto":
+        return [wanted]
+    return ["nlce"] * (model.is_lattice and not model.terms) + ["run"] * is_finite
+
+
+def _doubts_of_units(curves: list[Curve], section: ModelSection) -> list[str]:
+    model = smallest_model(section)
+    g = float(np.sqrt((np.asarray(model.moments) ** 2).sum(axis=2).mean())) / KELVIN_PER_TESLA
+    return list(filter(None, (doubt_of_unit(curve, np.array(model.spins), g) for curve in curves)))
+
+
+def fit_job(job: Job, out: Path, farm: Farm, screen: Screen) -> dict[str, Any]:
+    """Returns what fit.json holds."""
+    if job.fit is None or job.scan:
+        raise InputError("a fit takes no [scan]" if job.fit else "fit is missing: the job needs a [fit] section")
+    if job.model.unit is None:
+        raise InputError('model.unit is missing: a fit needs to know whether the couplings are in "K" or "meV"')
+    if job.model.field:
+        raise InputError("model.field: in a fit, each curve gives its own, as fit.data.field")
+    remarks: list[str] = []
+    curves = [read_curve(keys, remarks.append, screen.say) for keys in job.fit.data]
+    largest = max((np.abs(own.values).max() for own in curves if own.quantity == "susceptibility"), default=1e-2)
+    parameters = Parameters.of(job.model, job.fit, largest)
+    if (points := sum(len(curve.values) for curve in curves)) <= len(parameters.start):
+        raise InputError(f"fit.data: {points} points cannot fix {len(parameters.names)} parameters")
+    questions = [question_for(curve, parameters.model) for curve in curves]
+    names, doubts = (
+        _solver_names(job.fit.solver, parameters.model, questions),
+        _doubts_of_units(curves, parameters.model),
+    )
+    for warning in doubts + remarks:
+        screen.warn(warning)
+
+    folder, solvers = Folder(out), Solvers(names, job, parameters, questions, out, farm)
+    with holding(folder, "fit", job, farm, screen):
+        folder.store_job("fit", job)
+        screen.say(f"Fitting {', '.join(parameters.names)} to {points} points, on {farm.size} rank(s), in {out}")
+        tasks = SavedTasks(farm, folder.kept_file("minima"), job.run.checkpoint_interval, screen)
+        theory, verdict, served = (_in_rounds if names else _directly)(solvers, curves, tasks, screen)
+        verdict.doubts[:0], verdict.remarks[:0] = doubts, remarks
+        if "nlce" not in names and job.model.is_lattice and not job.model.terms and job.fit.solver == "auto":
+            verdict.doubts += doubts_of_size(solvers, theory, verdict)
+        record = record_of(theory, verdict, served)
+        write_files(out, curves, theory, verdict, record)
+    show(screen, record)
+    screen.say(f"In {out}: fit.json, fit.png, fit.csv, and best.toml, which is the job of the best model.")
+    return record
+
+
+Fitted = tuple[Theory, Verdict, dict[str, list[float]]]  # the last says which solver served which temperatures
+
+
+def _directly(solvers: Solvers, curves: list[Curve], tasks: SavedTasks, screen: Screen) -> Fitted:
+    parameters, temperatures = solvers.parameters, np.concatenate([curve.temperatures for curve in curves])
+    theory, limits = Diagonalized(parameters, curves), parameters.limits()
+    starts = starts_around(theory, parameters.start, limits, solvers.job.run.seed)
+    with screen.progress(f"Fitting from {len(starts)} start(s)", 0, len(starts)) as advance:
+        minima = find_minima(theory, starts, limits, tasks, advance)
+    return theory, judge(theory, minima), {"exact": [float(temperatures.min()), float(temperatures.max())]}
+
+
+def _in_rounds(solvers: Solvers, curves: list[Curve], tasks: SavedTasks, screen: Screen) -> Fitted:
+    outcome = Rounds(solvers, curves, tasks, screen).fit()
+    verdict = judge(outcome.theory, outcome.minima)
+    verdict.remarks += outcome.left_out
+    if not outcome.has_settled:
+        verdict.doubts.append(f"the parameters still moved in round {MOST_ROUNDS}: start again from these values")
+    return outcome.theory, verdict, outcome.solvers

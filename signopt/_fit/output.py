@@ -1,0 +1,127 @@
+"""What a fit leaves in its folder: fit.json, fit.png, fit.csv and best.toml."""
+
+import csv
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from signopt._estimate import Estimate
+from signopt._fit.curves import Curve
+from signopt._fit.theory import Theory
+from signopt._fit.verdict import Verdict
+from signopt._frame.screen import Screen
+from signopt._model.constants import LAB_UNITS
+from signopt._report.curves import lab_label
+from signopt._report.spreadsheet import as_text
+from signopt._report.style import COLOURS, legend_below, literal, panels, save
+from signopt._storage.atomic import write_atomically
+from signopt._storage.documents import FORMAT
+from signopt._version import VERSION
+
+CURVES_IN_A_ROW = 4
+
+
+def _known(number: float) -> float | None:
+    return float(number) if np.isfinite(number) else None
+
+
+def record_of(theory: Theory, verdict: Verdict, solvers: dict[str, list[float]]) -> dict[str, Any]:
+    names, errors = theory.parameters.names, verdict.errors
+    correlations = verdict.covariance / np.maximum(np.outer(errors, errors), 1e-300)
+    estimates = [Estimate.of(*own)._asdict() for own in zip(verdict.values, errors, strict=True)]
+    curves = [
+        {"file": curve.name, "quantity": curve.quantity, "points": len(fitted), "unit": LAB_UNITS[curve.quantity][1]}
+        | {"rms_residual": float(np.sqrt(np.mean((fitted - curve.values) ** 2)))}
+        for curve, fitted in zip(theory.curves, theory.predictions(verdict.values), strict=True)
+    ]
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "parameters": dict(zip(names, estimates, strict=True)),
+        "reliable": not verdict.doubts,
+        "warnings": verdict.doubts + verdict.remarks,
+        "unit": theory.parameters.model.unit,
+        "correlations": {
+            name: dict(zip(names, map(_known, row), strict=True)) for name, row in zip(names, correlations, strict=True)
+        },
+        "unfixed": verdict.unfixed,
+        "misfit": verdict.misfit,
+        "other_minima": [
+            {"parameters": dict(zip(names, own.values.tolist(), strict=True)), "misfit": own.misfit}
+            for own in verdict.rivals
+        ],
+        "solvers": solvers,
+        "curves": curves,
+    }
+
+
+def show(screen: Screen, record: dict[str, Any]) -> None:
+    units, rows = {"g": "", "chi0": "emu/mol", "impurities": ""}, []
+    for name, estimate in record["parameters"].items():
+        correlations = ["-" if own is None else f"{own:+.2f}" for own in record["correlations"][name].values()]
+        rows.append([name, str(Estimate(**estimate)), units.get(name, record["unit"]), *correlations])
+    screen.table(["parameter", "value", "unit", *(f"corr. {name}" for name in record["parameters"])], rows)
+    for name, (lowest, highest) in record["solvers"].items():
+        screen.say(f"From {lowest:.3g} K to {highest:.3g} K, the model was solved by signopt.{name}.")
+    for warning in record["warnings"]:
+        screen.say(f"warning: {warning}")
+    if not record["reliable"]:
+        screen.say("The fit is UNRELIABLE.")
+
+
+def write_files(out: Path, measured: list[Curve], theory: Theory, verdict: Verdict, record: dict) -> None:
+    predictions = theory.predictions(verdict.values)
+    _draw(out / "fit.png", measured, theory.curves, predictions)
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(["file", "quantity", "unit", "temperature", "field", "measured", "fitted", "format"])
+    for curve, fitted in zip(theory.curves, predictions, strict=True):
+        labels = [as_text(curve.name), curve.quantity, LAB_UNITS[curve.quantity][1]]
+        numbers = np.column_stack([curve.temperatures, curve.fields, curve.values, fitted]).tolist()
+        writer.writerows([*labels, *row, FORMAT] for row in numbers)
+    write_atomically(out / "fit.csv", text.getvalue().encode())
+    write_atomically(out / "best.toml", _best_job(theory, verdict.values).encode())
+    write_atomically(out / "fit.json", f"{json.dumps(record, indent=1, allow_nan=False)}\n".encode())
+
+
+def _best_job(theory: Theory, values: np.ndarray) -> str:
+    temperatures = np.concatenate([curve.temperatures for curve in theory.curves])
+    ends = {
+        "start": float(f"{temperatures.min():.3g}"),
+        "stop": float(f"{max(temperatures.max(), 2 * temperatures.min()):.3g}"),
+    }
+    run = {"temperatures": ends | {"count": 20, "spacing": "log"}, "observables": ["magnetization", "susceptibility"]}
+    model = theory.parameters.model_at(values).model_dump(mode="json", exclude_defaults=True)
+    return "# The model that fits best. It holds no chi0 and no impurities.\n" + tomli_w.dumps(
+        {"model": model, "run": run}
+    )
+
+
+def _draw(path: Path, measured: list[Curve], used: list[Curve], predictions: list[np.ndarray]) -> None:
+    columns, handles = min(CURVES_IN_A_ROW, len(used)), []
+    rows = -(-len(used) // columns)
+    figure, grid = panels(2 * rows, columns, 4.2, 2.3, height_ratios=[3, 1] * rows)
+    for number, (curve, fitted) in enumerate(zip(used, predictions, strict=True)):
+        upper, lower = grid[2 * (number // columns) :, number % columns][:2]
+        axis = "fields" if curve.is_field_sweep else "temperatures"
+        along, order = getattr(curve, axis), np.argsort(getattr(curve, axis))
+        for whole in (own for own in measured if own.name == curve.name and len(own.values) > len(curve.values)):
+            handles += upper.plot(
+                getattr(whole, axis), whole.values, "o", color="0.7", mfc="white", ms=3, label="left out"
+            )
+        handles += upper.plot(along, curve.values, "o", color=COLOURS[0], ms=3, label="measured")
+        handles += upper.plot(along[order], fitted[order], color=COLOURS[4], label="fit")
+        lower.errorbar(along, curve.values - fitted, curve.errors, fmt="o", color=COLOURS[0], ms=2.5, lw=0.6)
+        lower.axhline(0, color=COLOURS[4], lw=1)
+        lower.sharex(upper)
+        upper.set(title=literal(curve.name), ylabel=lab_label(curve.quantity))
+        lower.set(xlabel="field (T)" if curve.is_field_sweep else "T (K)", ylabel="residual")
+        if not curve.is_field_sweep and along.max() > 30 * along.min():
+            upper.set_xscale("log")
+    for axes in (axes for axes in grid.flat if not axes.has_data()):
+        axes.remove()
+    legend_below(figure, handles)
+    save(figure, path)

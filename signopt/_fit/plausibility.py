@@ -1,0 +1,66 @@
+"""Whether a curve can be in the unit that it is said to be in."""
+
+import math
+
+import numpy as np
+from scipy import constants
+
+from signopt._fit.curves import Curve
+from signopt._model.constants import KELVIN_PER_TESLA, LAB_UNITS
+
+SLIPS = {
+    4 * math.pi: 'it is in SI: set unit = "cm3/mol SI"',
+    1 / (4 * math.pi): 'it is in cgs and not in SI: set unit = "emu/mol"',
+    4e-6 * math.pi: 'it is in SI: set unit = "m3/mol"',
+    1e6 / (4 * math.pi): 'it is in cgs and not in SI: set unit = "emu/mol"',
+    1e6: 'it is in cm3, not in m3: set unit = "cm3/mol SI"',
+    1e3: "it is in units of 1e-3, or the mass is in g and not in mg",
+    1e-3: "a factor of 1,000 is missing, as between g and kg or mg, or it is per gram",
+    1e4: "the moment was divided by the field in T, not in Oe",
+    1e-4: "the field is in T, and was taken to be in Oe",
+}
+WITHIN = 1.7  # the factor by which g, or a Curie-Weiss fit, may be off
+
+
+def doubt_of_unit(curve: Curve, spins: np.ndarray, g: float) -> str | None:
+    """`g` is a typical one."""
+    if curve.quantity == "specific_heat":
+        order = np.argsort(curve.temperatures)
+        entropy = np.trapezoid((curve.values / curve.temperatures)[order], curve.temperatures[order])
+        excess, what = (
+            entropy / (constants.R * np.log(2 * spins + 1).mean()),
+            "its entropy is {} times that of its spins",
+        )
+        cause = "it is in mJ" if excess > 100 else "it holds the lattice's part, or is for several spins a formula unit"
+    elif curve.quantity == "magnetization":
+        excess, what = np.abs(curve.values).max() / (g * spins.mean()), "it reaches {} times the saturated moment"
+        cause = "check its unit, mass and spins_per_formula_unit"
+    else:
+        return _doubt_of_curie_constant(curve, spins, g)
+    return f"{curve.name}: {what.format(f'{excess:.3g}')}; likely cause: {cause}" if excess > WITHIN else None
+
+
+def _doubt_of_curie_constant(curve: Curve, spins: np.ndarray, g: float) -> str | None:
+    """The Curie-Weiss law, fitted to the warmer half, gives it. That needs a curve which falls there."""
+    warm = curve.where((curve.temperatures >= curve.temperatures.max() / 2) & (curve.values > 0))
+    if curve.is_field_sweep or len(set(warm.temperatures)) < 2:
+        return None
+    slope, offset = np.polyfit(warm.temperatures, 1 / warm.values, 1)
+    free = LAB_UNITS["susceptibility"][0] * (g * KELVIN_PER_TESLA) ** 2 * (spins * (spins + 1)).mean() / 3
+    hottest = warm.temperatures.argmax()
+    if not (slope > 0 and abs(offset / slope) < warm.temperatures[hottest]):
+        ratio = warm.values[hottest] * warm.temperatures[hottest] / free  # couplings can only hide moments, as a rule
+        if 0.003 < ratio < 3:
+            return None
+    else:
+        ratio = 1 / (slope * free)
+    if 1 / WITHIN < ratio < WITHIN:
+        return None
+    nearest = min(SLIPS, key=lambda slip: abs(math.log(ratio / slip)))
+    if abs(math.log(ratio / nearest)) < math.log(3):
+        cause = SLIPS[nearest]
+    elif 0.003 < ratio < 0.03:
+        cause = 'it is per gram: set unit = "emu/g", and molar_mass'
+    else:
+        cause = "spins_per_formula_unit, model.spin or model.g is not this material's"
+    return f"{curve.name}: its Curie constant is {ratio:.3g} times that of the model's spins; likely cause: {cause}"

@@ -1,0 +1,102 @@
+"""Asks the expansion, Monte Carlo or the diagonalization for many models at once, as one scan that resumes."""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from signopt._exact.job import diagonalize_job
+from signopt._fit.parameters import Parameters
+from signopt._fit.surrogate import Sample
+from signopt._fit.theory import Question
+from signopt._frame.screen import Screen
+from signopt._job.geometry import with_smallest_size
+from signopt._job.loading import check_job
+from signopt._job.schema import Job
+from signopt._model.constants import LAB_UNITS
+from signopt._montecarlo.jobs import run_job
+from signopt._nlce.expansion import Expansion
+from signopt._nlce.job import expand_job
+from signopt._parallel.farm import Farm
+from signopt._statistics.seeds import seed_sequence
+
+SOLVERS = {"nlce": expand_job, "run": run_job, "exact": diagonalize_job}
+EXPANSION_WORK = 3  # about seconds, for one model
+# A result with a larger error, relative to its value, is left to the next solver.
+LARGEST_ERRORS = {"nlce": 0.005, "run": 0.1, "exact": 0.1}
+
+
+class Request(NamedTuple):
+    curve: int
+    values: tuple[float, ...]  # of the parameters
+    temperature: float
+    field: float
+
+
+@dataclass(frozen=True, eq=False)
+class Solvers:
+    names: Sequence[str]  # the cheapest first
+    job: Job
+    parameters: Parameters
+    questions: Sequence[Question]
+    out: Path
+    farm: Farm
+
+    def answer(self, requests: Sequence[Request], effort: float) -> dict[Request, tuple[str, Sample]]:
+        """Each by the first solver that is reliable there. Those that none can answer are left out."""
+        answers: dict[Request, tuple[str, Sample]] = {}
+        for name in self.names:
+            if left := [request for request in requests if request not in answers]:
+                answers |= {request: (name, own) for request, own in self._ask(name, left, effort).items()}
+        return answers
+
+    def _ask(self, name: str, requests: Sequence[Request], effort: float) -> dict[Request, Sample]:
+        groups = defaultdict(list)
+        for request in requests:
+            groups[request.values, request.field, repr(self.questions[request.curve].direction)].append(request)
+        scan = [self._settings(name, own, effort) for own in groups.values()]
+        tree = self.job.model_dump(exclude_none=True, exclude={"fit", "scan"}) | {"scan": {"case": scan}}
+        tree["model"] = self.parameters.model.model_dump(exclude_none=True)
+        description = json.dumps([tree["model"], tree["basis"], self.job.run.sampler, scan], sort_keys=True)
+        folder = self.out / "runs" / f"{name}_{hashlib.sha256(description.encode()).hexdigest()[:12]}"
+        points, samples = iter(SOLVERS[name](check_job(tree), folder, self.farm, Screen(quiet=True)).points), {}
+        for own, settings in zip(groups.values(), scan, strict=True):
+            by_temperature = {temperature: next(points) for temperature in settings["run.temperatures"]}
+            for request in own:
+                point, result = by_temperature[request.temperature], self.questions[request.curve].result
+                mean, error = point.result("lab", result).times(1 / LAB_UNITS[result][0])
+                if mean is None or error is None or (result,) in point.unreliable:
+                    continue
+                if error <= LARGEST_ERRORS[name] * abs(mean):
+                    samples[request] = Sample(np.array(request.values), request.temperature, request.field, mean, error)
+        return samples
+
+    def _settings(self, name: str, requests: Sequence[Request], effort: float) -> dict[str, Any]:
+        first, run = requests[0], self.job.run
+        model = self.questions[first.curve].model_in(self.parameters.model_at(np.array(first.values)), first.field)
+        settings = {
+            "model.couplings": model.couplings,
+            "model.g": model.g,
+            "model.field": model.field,
+            "model.field_direction": model.field_direction or [0, 0, 1],
+            "run.temperatures": sorted({request.temperature for request in requests}),
+            "run.observables": sorted({self.questions[request.curve].result for request in requests}),
+        }
+        if name == "nlce" and not self.job.nlce.order:
+            expansion = Expansion(self.job.model_copy(update={"model": with_smallest_size(model)}))
+            settings |= {
+                "nlce.order": max(3, expansion.default_order(EXPANSION_WORK)),
+                "nlce.expansion": expansion.units.name,
+            }
+        if name == "run":
+            length = (
+                {"run.sweeps": round(effort * run.sweeps)} if run.sweeps else {"run.effort": effort * (run.effort or 1)}
+            )
+            settings |= length
+        seed = seed_sequence(run.seed, json.dumps(settings)).generate_state(1)[0]  # so that the errors are independent
+        return settings | {"run.seed": int(seed)}

@@ -1,0 +1,79 @@
+"""A smooth stand-in for a solver that is slow or noisy, made from its results near the best parameters.
+
+Without units, a result depends on the energies over T alone. So the inputs are the fitted couplings, the Zeeman energy
+and any fixed term, each over T. A common scale of the couplings, and g in zero field, then need no run of their own.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from signopt._fit.curves import Curve
+from signopt._fit.parameters import Parameters
+from signopt._fit.process import Process
+from signopt._fit.theory import Question, Theory, smallest_model
+from signopt._job.tensors import energy_scale
+
+
+class Sample(NamedTuple):
+    """A solver's result, per spin and in kelvin and tesla."""
+
+    values: np.ndarray  # of the parameters
+    temperature: float
+    field: float
+    mean: float
+    error: float
+
+
+class Surrogate(Theory):
+    def __init__(
+        self, parameters: Parameters, curves: Sequence[Curve], samples: Sequence[Sequence[Sample]] = ()
+    ) -> None:
+        """`samples` are by curve."""
+        super().__init__(parameters, curves)
+        uncoupled = np.where(np.arange(len(parameters.names)) < len(parameters.couplings), 0, parameters.start)
+        rest, model = smallest_model(parameters.model_at(uncoupled)), smallest_model(parameters.model)
+        self.fixed_energy = rest.local_width / 4 if rest.terms else 0
+        self._moment, self._spin_squared = model.largest_moment, max(spin * (spin + 1) for spin in model.spins) / 0.75
+        self._processes = [self._process(*own) for own in zip(self.questions, samples, strict=False)]
+
+    def _places(
+        self, question: Question, values: np.ndarray, temperatures: np.ndarray, fields: np.ndarray
+    ) -> np.ndarray:
+        couplings = self._spin_squared * energy_scale(self.parameters.model) * values[: len(self.parameters.couplings)]
+        energies = [*couplings, self.fixed_energy, self._moment * self.g_factor(values) * fields]
+        ratios = np.column_stack([energy / temperatures for energy in energies])
+        ratios = ratios[:, [True] * len(couplings) + [bool(self.fixed_energy), bool(question.fields.any())]]
+        lengths = np.linalg.norm(ratios, axis=1, keepdims=True) + 1e-12
+        return ratios * np.arcsinh(lengths) / lengths  # linear when hot, and logarithmic when cold
+
+    def _units(
+        self, question: Question, values: np.ndarray, temperatures: np.ndarray, fields: np.ndarray
+    ) -> np.ndarray:
+        """What a result is divided by, to leave a number of order 1 that depends on its place alone."""
+        moment = self._moment * self.g_factor(values)
+        if question.result == "magnetization":
+            return moment * np.tanh(moment * fields / temperatures / 2)
+        return moment**2 / temperatures if question.result == "susceptibility" else np.ones(len(temperatures))
+
+    def _process(self, question: Question, samples: Sequence[Sample]) -> Process:
+        arguments = [(question, own.values, np.array([own.temperature]), np.array([own.field])) for own in samples]
+        places, units = (
+            np.concatenate([function(*own) for own in arguments]) for function in (self._places, self._units)
+        )
+        means, errors = np.transpose([(own.mean, own.error) for own in samples])
+        return Process.through(places, means / units, errors / units)
+
+    def _frames(self, values: np.ndarray) -> list[tuple[Process, np.ndarray, np.ndarray]]:
+        arguments = [(question, values, question.temperatures, question.fields) for question in self.questions]
+        return [
+            (process, self._places(*own), self._units(*own))
+            for process, own in zip(self._processes, arguments, strict=True)
+        ]
+
+    def answers(self, values: np.ndarray) -> list[np.ndarray]:
+        return [units * process.mean(places) for process, places, units in self._frames(values)]
+
+    def covariances(self, values: np.ndarray) -> list[np.ndarray]:
+        return [np.outer(units, units) * process.covariance(places) for process, places, units in self._frames(values)]

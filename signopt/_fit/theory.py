@@ -1,0 +1,137 @@
+"""From what a solver says of the coupled spins to the curves that were measured."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from signopt._errors import InputError
+from signopt._fit.curves import Curve
+from signopt._fit.parameters import Parameters
+from signopt._job.geometry import with_smallest_size
+from signopt._job.hamiltonian import zero_field_model
+from signopt._job.model_schema import ModelSection
+from signopt._job.tensor_values import POWDER
+from signopt._model.constants import EMU_PER_BOHR_MAGNETON, LAB_UNITS, OERSTED_PER_TESLA
+from signopt._model.spin_model import SpinModel
+
+LINEAR = 0.04  # a field whose Zeeman energy is below this share of T changes M / H by about 1e-4 at most
+EMU_PER_MOMENT_AND_TESLA = EMU_PER_BOHR_MAGNETON / OERSTED_PER_TESLA
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """What a solver must find for one curve: one result at each of its points."""
+
+    result: str
+    temperatures: np.ndarray
+    fields: np.ndarray  # none is negative
+    direction: list[float] | str | None
+    factors: np.ndarray  # from the result per spin, in kelvin and tesla, to the curve's values
+
+    def model_in(self, model: ModelSection, field: float) -> ModelSection:
+        return model.model_copy(update={"field": field, "field_direction": self.direction})
+
+
+def smallest_model(section: ModelSection) -> SpinModel:
+    """It has the spins, moments and symmetries of any size."""
+    return zero_field_model(with_smallest_size(section) if section.is_lattice and not section.terms else section)
+
+
+def question_for(curve: Curve, section: ModelSection) -> Question:
+    direction = curve.direction or section.field_direction
+    model = smallest_model(section.model_copy(update={"field_direction": direction}))
+    temperatures, fields, factors = curve.temperatures, np.abs(curve.fields), np.ones(len(curve.values))
+    result, lab = curve.quantity, {name: factor for name, (factor, _) in LAB_UNITS.items()}
+    is_linear = (model.largest_moment * fields <= LINEAR * temperatures).all() and model.is_time_reversal_symmetric()
+    if is_linear:
+        factors = curve.fields * lab[result] if result == "magnetization" else factors * lab[result]
+        return Question(result.replace("magnetization", "susceptibility"), temperatures, 0 * fields, direction, factors)
+    if direction == POWDER:
+        if not isinstance(section.g_or_default, float) or not model.is_isotropic():
+            raise InputError(
+                f"fit.data: {curve.name} is measured in up to {fields.max():g} T, where an anisotropic powder is no "
+                "longer linear. Keep to weaker fields or higher T, with field_range or temperature_range"
+            )
+        direction = None
+    if curve.is_ratio:
+        fields = np.maximum(fields, 1e-3 * LINEAR * temperatures / model.largest_moment)
+        return Question("magnetization", temperatures, fields, direction, lab["susceptibility"] / fields)
+    signs = np.sign(curve.fields) if result == "magnetization" else factors
+    return Question(result, temperatures, fields, direction, signs * lab[result])
+
+
+class Theory(ABC):
+    """It pickles, since each start of the optimizer may run on another rank."""
+
+    def __init__(self, parameters: Parameters, curves: Sequence[Curve]) -> None:
+        self.parameters, self.curves = parameters, list(curves)
+        self.questions = [question_for(curve, parameters.model) for curve in curves]
+        self._free = [_FreeSpins.of(own.model_in(parameters.model, 0)) for own in self.questions]
+
+    @abstractmethod
+    def answers(self, values: np.ndarray) -> list[np.ndarray]:
+        """To each question."""
+
+    def covariances(self, values: np.ndarray) -> list[np.ndarray]:
+        """Of the answers, for each question; empty if they are exact."""
+        return []
+
+    def predictions(self, values: np.ndarray) -> list[np.ndarray]:
+        share, constant = (self.parameters.value_of(name, values) for name in ("impurities", "chi0"))
+        predictions = []
+        for curve, question, answer, free in zip(
+            self.curves, self.questions, self.answers(values), self._free, strict=True
+        ):
+            if share:
+                answer = (1 - share) * answer + share * free.answer(question, self.g_factor(values))
+            background = {"susceptibility": 1, "magnetization": curve.fields / EMU_PER_MOMENT_AND_TESLA}
+            predictions.append(question.factors * answer + constant * background.get(curve.quantity, 0))
+        return predictions
+
+    def g_factor(self, values: np.ndarray) -> float:
+        """g over that of the start."""
+        is_fitted = "g" in self.parameters.others
+        return self.parameters.value_of("g", values) / self.parameters.model.g_or_default if is_fitted else 1
+
+    @cached_property
+    def scales(self) -> np.ndarray:
+        """What each point's residual is divided by: its error, or else a hundredth of its curve's largest value."""
+        return np.concatenate(
+            [
+                np.full(len(own.values), np.abs(own.values).max() / 100) if own.errors is None else own.errors
+                for own in self.curves
+            ]
+        )
+
+    def residuals(self, values: np.ndarray) -> np.ndarray:
+        measured = np.concatenate([curve.values for curve in self.curves])
+        return (np.concatenate(self.predictions(values)) - measured) / self.scales
+
+
+@dataclass(frozen=True, eq=False)
+class _FreeSpins:
+    """Like the model's, with their mean moment, but without couplings."""
+
+    spins: dict[float, float]  # the share of each length
+    moment: float
+
+    @classmethod
+    def of(cls, section: ModelSection) -> "_FreeSpins":
+        model = smallest_model(section)
+        shares = {spin: model.spins.count(spin) / len(model.spins) for spin in set(model.spins)}
+        return cls(shares, float(np.sqrt((np.asarray(model.moments) ** 2).sum(axis=2).mean())))
+
+    def answer(self, question: Question, g_factor: float) -> np.ndarray:
+        total, temperatures = np.zeros(len(question.fields)), question.temperatures
+        for spin, share in self.spins.items():
+            moments = g_factor * self.moment * np.arange(-spin, spin + 1)
+            weights = special.softmax(np.outer(question.fields / temperatures, moments), axis=1)
+            mean = weights @ moments
+            susceptibility = (weights @ moments**2 - mean**2) / temperatures
+            heat = susceptibility * question.fields**2 / temperatures
+            total += share * {"magnetization": mean, "susceptibility": susceptibility}.get(question.result, heat)
+        return total

@@ -1,0 +1,40 @@
+"""A crystal's magnetic sites and bonds, as tables on the screen."""
+
+from collections import Counter
+
+import numpy as np
+
+from signopt._frame.screen import Screen
+from signopt._job.couplings import couplings_of
+from signopt._job.crystals import crystal_of
+from signopt._job.model_schema import ModelSection
+from signopt._job.scan import label_of
+from signopt._job.tensors import dm_tensor
+from signopt._model.crystal import BondClass, Crystal
+
+
+def _vector(parts: np.ndarray) -> str:
+    return "[" + ", ".join(f"{part:g}" for part in parts.round(4) + 0.0) + "]"
+
+
+def _allowed_dm(crystal: Crystal, bonds: BondClass) -> str:
+    tensors = [crystal.allowed_part(dm_tensor(axis), bonds.keeping, bonds.reversing) for axis in np.eye(3)]
+    shares, axes = np.linalg.eigh([[tensor[1, 2], tensor[2, 0], tensor[0, 1]] for tensor in tensors])
+    axes *= np.sign(axes[np.abs(axes).argmax(axis=0), range(3)])
+    return ["none", f"along {_vector(axes[:, 2])}", f"across {_vector(axes[:, 0])}", "any"][round(shares.sum())]
+
+
+def show_crystal(screen: Screen, section: ModelSection) -> None:
+    crystal, couplings, rows = crystal_of(section), couplings_of(section), []
+    counts = Counter(site.label for site in crystal.sites)
+    screen.say(f"The cell holds {', '.join(f'{count} {label}' for label, count in counts.items())}.")
+    for own in crystal.classes:
+        _, first, second, offset, _ = own.bonds[0]
+        neighbours = sum((bond.first, bond.second).count(first) for bond in own.bonds)
+        ends = [crystal.sites[first].label, crystal.sites[second].label]
+        way = _vector(crystal.way_of(first, second, offset))
+        start = _vector(crystal.sites[first].place)
+        rows.append([own.name, f"{own.length:.3f}", str(neighbours), f"{ends[0]} at {start}", ends[1], way])
+        rows[-1] += [_allowed_dm(crystal, own), label_of(couplings[own.name])]
+    screen.table(["coupling", "length (A)", "neighbours", "from", "to", "way (A)", "allowed dm", "value"], rows)
+    screen.say("Ways, dm and g are Cartesian, with x along a, and y in the plane of a and b.")

@@ -1,0 +1,121 @@
+"""Couplings, single-ion terms and g as 3 x 3 tensors, in kelvin if the model has a unit.
+
+In a crystal, each is given for one bond or site, and its symmetry carries it to the others.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from signopt._errors import InputError
+from signopt._job.couplings import anisotropies_of, couplings_of
+from signopt._job.crystals import crystal_of
+from signopt._job.model_schema import ModelSection
+from signopt._job.tensor_values import POWDER
+from signopt._job.text import spelt_as_in
+from signopt._model.constants import KELVIN_IN, KELVIN_PER_TESLA
+from signopt._model.crystal import Crystal
+
+TYPED_TO = 2e-3  # of a tensor's anisotropy; so much of a forbidden part is rounding, and is dropped
+
+
+def energy_scale(section: ModelSection) -> float:
+    return KELVIN_IN[section.unit] if section.unit else 1.0
+
+
+def dm_tensor(vector: Sequence[float] | np.ndarray) -> np.ndarray:
+    """S_i . tensor . S_j = vector . (S_i x S_j)"""
+    x, y, z = vector
+    return np.array([[0, z, -y], [-z, 0, x], [y, -x, 0]], float)
+
+
+def turned(tensor: np.ndarray, turn: np.ndarray) -> np.ndarray:
+    """What stays as it is, stays so to the bit: equal tensors and conserved quantities are found by comparison."""
+    image = turn @ tensor @ turn.T
+    noise = 1e-12 * np.abs(tensor).max()
+    return tensor if np.abs(image - tensor).max() <= noise else np.where(np.abs(image) > noise, image, 0)
+
+
+def exchange_tensors(section: ModelSection) -> dict[str, np.ndarray]:
+    anisotropies, scale = anisotropies_of(section), energy_scale(section)
+    tensors = {name: _exchange(name, value, anisotropies[name]) for name, value in couplings_of(section).items()}
+    for own in (crystal := crystal_of(section)).classes if section.crystal else ():
+        tensors[own.name] = _allowed(f"couplings.{own.name}", tensors[own.name], crystal, own.keeping, own.reversing)
+    return {name: scale * tensor for name, tensor in tensors.items()}
+
+
+def _exchange(name: str, value: Any, anisotropy: float) -> np.ndarray:
+    if isinstance(value, list):
+        if anisotropy != 1:
+            raise InputError(f"model.anisotropy does not go with the matrix of {name}; put it into that matrix")
+        return np.array(value)
+    table = value if isinstance(value, dict) else {"J": value, "dm": [0, 0, 0]}
+    return table["J"] * np.diag([1, 1, anisotropy]) + dm_tensor(table["dm"])
+
+
+def _allowed(
+    key: str, tensor: np.ndarray, crystal: Crystal, keeping: Sequence[int], reversing: Sequence[int] = ()
+) -> np.ndarray:
+    allowed = crystal.allowed_part(tensor, keeping, reversing)
+    forbidden, noise = np.abs(allowed - tensor).max(), 1e-12 * np.abs(tensor).max()
+    if forbidden > TYPED_TO * np.abs(tensor - np.trace(tensor) / 3 * np.eye(3)).max() + noise:
+        nearest = (allowed.round(5) + 0.0).tolist()
+        raise InputError(
+            f"model.{key}: the crystal's symmetry forbids this anisotropy. The nearest matrix that it allows is "
+            f"{nearest}; --dry-run shows the bonds, the axes and the directions that dm may have"
+        )
+    return tensor if forbidden <= noise else np.where(np.abs(allowed) > noise, allowed, 0)
+
+
+def _on_sites(key: str, section: ModelSection, tensors: Sequence[np.ndarray]) -> np.ndarray:
+    """In a crystal, each site's tensor is meant in the axes of the listed site of its label."""
+    if not section.crystal:
+        return np.array(tensors)
+    crystal, carried = crystal_of(section), []
+    for site, tensor in zip(crystal.sites, tensors, strict=True):
+        listed = [own.label for own in crystal.sites].index(site.label)
+        carried.append(turned(_allowed(key, tensor, crystal, crystal.keeping_site(listed)), crystal.turns[site.turn]))
+    return np.array(carried)
+
+
+def for_each_site(section: ModelSection, key: str, sites: int) -> list[float]:
+    values = getattr(section, key)
+    if not isinstance(values, list):
+        return [values] * sites
+    if section.crystal and len(values) == len(labels := list(section.crystal.sites)):
+        return [values[labels.index(site.label)] for site in crystal_of(section).sites]
+    if len(values) != sites:
+        whole = "site of the unit cell" if section.is_lattice else "spin"
+        raise InputError(f"model.{key}: give one number, or {sites}, one for each {whole}; not {len(values)}")
+    return values
+
+
+def single_ion_tensors(section: ModelSection, sites: int) -> np.ndarray:
+    strengths = energy_scale(section) * np.array(for_each_site(section, "single_ion", sites))
+    return _on_sites("single_ion", section, list(np.multiply.outer(strengths, np.diag([0, 0, 1.0]))))
+
+
+def site_moments(section: ModelSection, sites: int) -> np.ndarray:
+    """By direction n of the field, and site: mu_B n . g"""
+    if section.field_direction == POWDER:
+        directions = np.eye(3)
+    else:
+        directions = np.array([section.field_direction or [0, 0, 1]], float)
+        directions /= np.abs(directions).max()  # so that its square cannot overflow
+        directions /= np.linalg.norm(directions)
+    tensors = _on_sites("g", section, _given_g_tensors(section, sites))
+    return (KELVIN_PER_TESLA if section.unit else 1) * np.einsum("na,sab->nsb", directions, tensors)
+
+
+def _given_g_tensors(section: ModelSection, sites: int) -> list[np.ndarray]:
+    def tensor(value: Any) -> np.ndarray:
+        return np.array(value) if np.ndim(value) == 2 else np.eye(3) * value
+
+    if not isinstance(given := section.g_or_default, dict):
+        return [tensor(given)] * sites
+    labels = list(section.crystal.sites) if section.crystal else []
+    by_label = {spelt_as_in(label, labels): tensor(value) for label, value in given.items()}
+    if set(by_label) != set(labels):
+        raise InputError(f"model.g: a table has one entry for each magnetic label of a crystal; here, {labels}")
+    return [by_label[site.label] for site in crystal_of(section).sites]

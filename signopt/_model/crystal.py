@@ -1,0 +1,179 @@
+"""The magnetic sites of a crystal, and its bonds, sorted by length and by symmetry."""
+
+import itertools
+import string
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from signopt._errors import InputError
+from signopt._model.unit_cell import CellBond, Offset, UnitCell
+
+SAME_PLACE, SAME_LENGTH = 0.05, 1e-3  # in angstroms
+
+Link = tuple[int, int, Offset]  # a site, and a site of the cell at that offset
+
+
+class Operation(NamedTuple):
+    """x -> rotation x + shift, in fractional coordinates."""
+
+    rotation: np.ndarray
+    shift: np.ndarray
+
+
+class Site(NamedTuple):
+    label: str
+    place: np.ndarray  # fractional
+    turn: int  # the operation that carries the listed site of this label to it
+
+
+class BondClass(NamedTuple):
+    """The bonds that the symmetry relates. A coupling is given for the first."""
+
+    name: str
+    length: float
+    bonds: list[CellBond]
+    keeping: list[int]  # the operations that leave the first as it is
+    reversing: list[int]  # and those that exchange its ends
+
+
+def orbit_of(place: np.ndarray, operations: Sequence[Operation], vectors: np.ndarray) -> dict[int, np.ndarray]:
+    """Its distinct images, by the first operation that gives each. A rounded 0.3333 is moved onto its axis first."""
+    images = np.array([rotation @ place + shift for rotation, shift in operations])
+    ways = images - place - np.rint(images - place)
+    place = place + ways[np.linalg.norm(ways @ vectors, axis=1) < SAME_PLACE].mean(axis=0)
+    orbit: dict[int, np.ndarray] = {}
+    for number, (rotation, shift) in enumerate(operations):
+        image = np.round(rotation @ place + shift, 12) % 1
+        if not orbit or distances(image, np.array(list(orbit.values())), vectors).min() > SAME_PLACE:
+            orbit[number] = image
+    return orbit
+
+
+def distances(place: np.ndarray, others: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """To the image of each that is nearest in fractional coordinates."""
+    return np.linalg.norm((others - place - np.rint(others - place)) @ vectors, axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Crystal:
+    vectors: np.ndarray  # in angstroms
+    operations: Sequence[Operation]  # the identity comes first
+    listed: dict[str, np.ndarray]  # one site for each label
+    lengths: int  # so many of the shortest make bonds
+
+    @cached_property
+    def turns(self) -> list[np.ndarray]:
+        """The cell's lengths and angles are rounded, so each is replaced by the nearest orthogonal matrix."""
+        turns = []
+        for rotation, _ in self.operations:
+            left, stretches, right = np.linalg.svd(self.vectors.T @ rotation @ np.linalg.inv(self.vectors.T))
+            if np.abs(stretches - 1).max() > 0.01:
+                raise InputError("model.cif: its symmetry operations do not fit its cell's lengths and angles")
+            turns.append(np.where(np.abs(left @ right) > 1e-12, left @ right, 0))
+        return turns
+
+    @cached_property
+    def sites(self) -> list[Site]:
+        sites: list[Site] = []
+        for label, place in self.listed.items():
+            if twins := [site.label for site in sites if distances(place, site.place, self.vectors) < 10 * SAME_PLACE]:
+                raise InputError(f"model.cif: the magnetic sites {twins[0]} and {label} lie in one place")
+            sites += [Site(label, at, turn) for turn, at in orbit_of(place, self.operations, self.vectors).items()]
+        return sites
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        return np.array([site.place for site in self.sites])
+
+    @cached_property
+    def _images(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each operation: the site that each site becomes, and its cell."""
+        images = []
+        for rotation, shift in self.operations:
+            moved = self._places @ rotation.T + shift
+            apart = distances(moved[:, None], self._places, self.vectors)
+            if apart.min(axis=1).max() > SAME_PLACE:
+                raise InputError("model.cif: its list of symmetry operations is not a whole group; is it cut?")
+            images.append((apart.argmin(axis=1), np.rint(moved - self._places[apart.argmin(axis=1)]).astype(int)))
+        return images
+
+    def keeping_site(self, site: int) -> list[int]:
+        return [number for number, (becomes, _) in enumerate(self._images) if becomes[site] == site]
+
+    def way_of(self, first: int, second: int, offset: Offset) -> np.ndarray:
+        return (self._places[second] + offset - self._places[first]) @ self.vectors
+
+    def _links_within(self, radius: float) -> list[tuple[float, Link]]:
+        """From the listed sites, by length."""
+        reach = np.ceil(radius * np.linalg.norm(np.linalg.inv(self.vectors), axis=0)).astype(int) + 1
+        offsets, links = np.array(list(itertools.product(*(range(-most, most + 1) for most in reach)))), []
+        for first in (number for number, site in enumerate(self.sites) if not site.turn):
+            lengths = np.linalg.norm((self._places[:, None] + offsets - self._places[first]) @ self.vectors, axis=2)
+            for second, cell in np.argwhere((lengths > 0) & (lengths < radius)).tolist():
+                links.append((float(lengths[second, cell]), (first, second, tuple(offsets[cell].tolist()))))
+        return sorted(links)
+
+    def _shells(self) -> list[list[tuple[float, Link]]]:
+        radius = (abs(np.linalg.det(self.vectors)) / len(self.sites)) ** (1 / 3)
+        while True:
+            links = self._links_within(radius := 1.3 * radius)
+            starts = np.flatnonzero(np.diff([length for length, _ in links], prepend=0) > SAME_LENGTH)
+            if len(starts) > self.lengths:
+                return [links[start:end] for start, end in itertools.pairwise(starts[: self.lengths + 1])]
+
+    def _images_of(self, link: Link) -> Iterator[Link]:
+        first, second, offset = link
+        for (rotation, _), (becomes, cells) in zip(self.operations, self._images, strict=True):
+            yield (
+                int(becomes[first]),
+                int(becomes[second]),
+                tuple((rotation @ offset + cells[second] - cells[first]).tolist()),
+            )
+
+    def _class_of(self, link: Link, name: str) -> BondClass:
+        images, turn_of = list(self._images_of(link)), dict[Link, int]()
+        for number, image in enumerate(images):
+            if _reversed(image) not in turn_of:
+                turn_of.setdefault(image, number)
+        keeping, reversing = ([n for n, image in enumerate(images) if image == own] for own in (link, _reversed(link)))
+        bonds = [CellBond(name, *image, turn) for image, turn in turn_of.items()]
+        return BondClass(name, float(np.linalg.norm(self.way_of(*link))), bonds, keeping, reversing)
+
+    @cached_property
+    def classes(self) -> list[BondClass]:
+        classes = []
+        for number, shell in enumerate(self._shells(), start=1):
+            firsts, seen = [], set[Link]()
+            for link in sorted((link for _, link in shell), key=_simplest_first):
+                if link not in seen:
+                    firsts.append(link)
+                    seen |= {own for image in self._images_of(link) for own in (image, _reversed(image))}
+            if len(firsts) > len(string.ascii_lowercase):
+                raise InputError(f"model.cif: {len(firsts)} unrelated bonds have one length; give it its space group")
+            letters = string.ascii_lowercase if len(firsts) > 1 else [""]
+            classes += [self._class_of(link, f"J{number}{own}") for link, own in zip(firsts, letters, strict=False)]
+        return classes
+
+    @cached_property
+    def cell(self) -> UnitCell:
+        bonds = [bond for own in self.classes for bond in own.bonds]
+        zeros = {own.name: 0.0 for own in self.classes}
+        positions = (self._places @ self.vectors).tolist()
+        return UnitCell(self.vectors.tolist(), positions, bonds, default_couplings=zeros, turns=self.turns)
+
+    def allowed_part(self, tensor: np.ndarray, keeping: Sequence[int], reversing: Sequence[int] = ()) -> np.ndarray:
+        """Its mean over the operations. Spins are axial vectors, but their sign cancels in a tensor of two."""
+        images = [self.turns[number] @ tensor @ self.turns[number].T for number in keeping]
+        return np.mean(images + [self.turns[number] @ tensor.T @ self.turns[number].T for number in reversing], axis=0)
+
+
+def _reversed(link: Link) -> Link:
+    return link[1], link[0], tuple(-step for step in link[2])
+
+
+def _simplest_first(link: Link) -> tuple:
+    return link[0], sum(map(abs, link[2])), link[1], [-step for step in link[2]]

@@ -1,0 +1,64 @@
+"""The entropy, by integrating the energy down from infinite temperature.
+
+    S(beta) = S(0) + beta E(beta) - integral of E from 0 to beta
+
+The nodes are evenly spaced in x = asinh(beta J), which is linear when hot and logarithmic when cold.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from signopt._estimate import Estimate
+from signopt._model.spin_model import SpinModel
+from signopt._points import Point
+from signopt._samplers.protocol import Problem
+
+STEP, FEWEST_STEPS = 0.15, 4  # in x
+ENERGY, ENTROPY = ("energy",), ("entropy",)
+
+
+def _scale(model: SpinModel) -> float:
+    """J, roughly."""
+    return model.local_width / 4
+
+
+def nodes_above(temperature: float, model: SpinModel) -> list[float]:
+    """Falling. They lie on one grid for all but the hottest points, so that points share them."""
+    end = math.asinh(_scale(model) / temperature)
+    step = STEP if end > FEWEST_STEPS * STEP else end / FEWEST_STEPS
+    return [float(f"{_scale(model) / math.sinh(x):.5g}") for x in np.arange(step, end - step / 3, step)]
+
+
+def all_temperatures(problem: Problem) -> list[float]:
+    """The job's, and then those that its entropy needs."""
+    run = problem.job.run
+    ends = run.temperatures if "entropy" in run.observables else []
+    return list(dict.fromkeys([*run.temperatures, *(node for end in ends for node in nodes_above(end, problem.model))]))
+
+
+def _weights(places: np.ndarray, degree: int, scale: float) -> np.ndarray:
+    """Of the energies at these x, in the integral over beta."""
+    return make_interp_spline(places, np.diag(np.cosh(places) / scale), degree).integrate(0, places[-1])
+
+
+def add_entropy(point: Point, model: SpinModel, sampled: Mapping[float, Point]) -> None:
+    nodes = [sampled[temperature] for temperature in [*nodes_above(point.temperature, model), point.temperature]]
+    if doubtful := [node for node in nodes if ENERGY in node.unreliable]:
+        worst = doubtful[0]
+        point.doubt(f"the entropy needs the energy at T = {worst.temperature:g}, where {worst.warnings[0]}", ENTROPY)
+    hottest = sum(np.trace(term.matrix).real / len(term.matrix) for term in model.terms) / len(model.spins)
+    energies, errors = np.array([(hottest, 0), *(node.result(*ENERGY) for node in nodes)], float).T
+    scale, energies = _scale(model), energies - hottest
+    places = np.arcsinh([0, *(scale / node.temperature for node in nodes)])
+    weights = _weights(places, 3, scale)
+    # The spline is in doubt by what a higher degree changes, or by a third of what half of the nodes would.
+    few = sorted({0, *range(len(places) - 1, 0, -2)})
+    others = [_weights(places, min(5, len(places) - 1), scale) @ energies]
+    others.append(_weights(places[few], min(3, len(few) - 1), scale) @ energies[few])
+    truncation = np.max(np.abs(others - weights @ energies) / [1, 3])
+    weights[-1] -= 1 / point.temperature
+    entropy = np.log(2 * np.array(model.spins) + 1).mean() - weights @ energies
+    point.results[ENTROPY] = Estimate.of(entropy, math.hypot(np.linalg.norm(weights * errors), truncation))

@@ -1,0 +1,37 @@
+"""Gives each different exchange tensor of a cell a name. One that is not symmetric has another for its other way."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from signopt._job import interactions
+from signopt._model.unit_cell import UnitCell
+from signopt._nlce.units import REVERSED, Bond
+
+
+def label_of(*tensors: np.ndarray) -> tuple[str, ...]:
+    """Equal for tensors that differ by rounding alone."""
+    return tuple(f"{part:.10e}" for tensor in tensors for part in (tensor + 0.0).flat)
+
+
+class Links:
+    def __init__(self, cell: UnitCell, model: interactions.Interactions) -> None:
+        self._meanings: dict[str, tuple[str, int]] = {}  # a coupling and a turn
+        self.labels: dict[str, tuple[str, ...]] = {}
+        self.strengths: dict[str, float] = {}
+        bonds, names = [], dict[tuple, str]()
+        for bond in cell.bonds:
+            tensor = np.reshape(model.tensor_of(bond.coupling, "sdots", bond.turn), (3, 3))
+            name = names.setdefault((bond.coupling, label_of(tensor)), f"{bond.coupling} {len(names)}")
+            self._meanings.setdefault(name, (bond.coupling, bond.turn))
+            for own, seen in {name: tensor, name + REVERSED: tensor.T}.items():
+                if own == name or label_of(seen) != label_of(tensor):
+                    self.labels[own], self.strengths[own] = label_of(seen), float(np.abs(tensor).max())
+            bonds.append(bond._replace(coupling=name))
+        self.cell = replace(cell, bonds=bonds)
+
+    def directed(self, bond: Bond) -> interactions.Bond:
+        first, second, name = bond
+        coupling, turn = self._meanings[name.removesuffix(REVERSED)]
+        ends = (second, first) if name.endswith(REVERSED) else (first, second)
+        return interactions.Bond(*ends, coupling, turn=turn)
