@@ -21,6 +21,8 @@ SECTIONS = [
     "parallel",
     "many_ranks",
     "nlce",
+    "lanczos",
+    "fit",
     "blocks",
     "block_size",
     "reach",

@@ -27,6 +27,7 @@ run = {{ temperatures = [0.5], sampler = "plain", sweeps = {sweeps}, thermalizat
 """
 CONFIGURATION = """
 ClusterName=trial
+FirstJobId={first_job}
 SlurmctldHost={host}(127.0.0.1)
 SlurmctldPort={ports[0]}
 SlurmdPort={ports[1]}
@@ -69,6 +70,7 @@ def free_port() -> int:
 @contextmanager
 def slurm(folder: Path, kill_on_bad_exit: int) -> Iterator[None]:
     settings = {"host": socket.gethostname().split(".")[0], "ports": [free_port(), free_port()], "folder": folder}
+    settings["first_job"] = 1 + secrets.randbelow(10**7)  # a killed MPICH leaves shared memory named after its job
     (folder / "slurm.conf").write_text(CONFIGURATION.format(kill_on_bad_exit=kill_on_bad_exit, **settings))
     (folder / "munge.key").write_bytes(secrets.token_bytes(128))
     (folder / "munge.key").chmod(0o600)
@@ -133,7 +135,6 @@ def ends_within_a_minute_of_a_killed_rank(folder: Path) -> bool:
 
 def main() -> int:
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    os.environ["MPIR_CVAR_CH4_NETMOD"] = "ofi"  # with UCX, PyPI's MPICH at times fails to start under Slurm 22.05
     outcomes = []
     for setting in (0, 1):
         with tempfile.TemporaryDirectory() as folder, slurm(Path(folder), setting):

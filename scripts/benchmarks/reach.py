@@ -44,5 +44,6 @@ def measure(folder: Path, seconds: float) -> None:
             cost = (point["energy"]["error"] or np.nan) ** 2 * point["cpu_seconds"]
             results = [str(Estimate(**point[result])) for result in ("sign", "energy")]
             rows.append([name, form, f"{temperature}", point["basis"], *results, f"{cost:.1e}", f"{minutes:.1f}"])
+            print(*rows[-1], sep=", ", flush=True)
             shutil.rmtree(folder / "out")
     Screen().table(["system", "given as", "T", "blocks", "sign", "E", "cost", "minutes on two ranks"], rows)

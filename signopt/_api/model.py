@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from signopt._api.arguments import plain, warn
 from signopt._errors import InputError
+from signopt._job.geometry import with_smallest_size
 from signopt._job.hamiltonian import build_model
 from signopt._job.loading import check_model
 from signopt._model import operators
@@ -21,11 +22,17 @@ class Model:
     def __init__(self, **keys: Any) -> None:
         self._typed = {name.lower(): value for name, value in plain(keys).items()}
         self._section, self._first_spin = check_model(plain(keys), warn)
-        self._spins = build_model(self._section).spins
+        self._spins = build_model(self._section if self._has_size else with_smallest_size(self._section)).spins
+
+    @property
+    def _has_size(self) -> bool:
+        return not self._section.is_lattice or bool(self._section.size or self._section.supercell)
 
     @property
     def spins(self) -> np.ndarray:
         """The length of each spin."""
+        if not self._has_size:
+            raise InputError("model: a lattice needs a size, such as size = [3, 3]")
         return np.array(self._spins)
 
     def with_term(self, matrix: ArrayLike, *sites: int) -> "Model":

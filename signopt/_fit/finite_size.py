@@ -1,30 +1,46 @@
 """Whether a lattice that was small enough to diagonalize is large enough to stand for the material."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from signopt._fit.solvers import Request, Solvers
+from signopt._errors import InputError
+from signopt._fit.diagonalized import Diagonalized, is_quick
+from signopt._fit.minima import descend
 from signopt._fit.theory import Theory
 from signopt._fit.verdict import Verdict
+from signopt._job.model_schema import ModelSection
 
-NODES = 6
-HARMLESS = 0.01  # of a curve's largest value
+HARMLESS = 0.01  # of a parameter's size
+CLEARLY_WORSE = 1.2  # a factor in the misfit
 
 
-def doubts_of_size(solvers: Solvers, theory: Theory, verdict: Verdict) -> list[str]:
-    """It compares with the infinite lattice, wherever the expansion converges."""
-    values, answers, places = tuple(verdict.values.tolist()), theory.answers(verdict.values), {}
-    for number, question in enumerate(theory.questions):
-        order = np.argsort(question.temperatures)
-        for place in order[np.linspace(0, len(order) - 1, NODES).astype(int)]:
-            places[Request(number, values, float(question.temperatures[place]), float(question.fields[place]))] = place
-    doubts = {}
-    for request, (_, sample) in replace(solvers, names=["nlce"]).answer(list(places), 1).items():
-        own, curve = answers[request.curve], theory.curves[request.curve]
-        if abs(own[places[request]] - sample.mean) > 3 * sample.error + HARMLESS * np.abs(own).max():
-            doubts[curve] = (
-                f"{curve.name}: at {request.temperature:.3g} K, this size differs from the infinite lattice by "
-                f"{abs(own[places[request]] / sample.mean - 1):.1%}: raise model.size, or leave it out"
-            )
-    return list(doubts.values())
+def _other_size(theory: Theory) -> ModelSection | None:
+    """Larger, if that is quick. Steps of two keep the sublattices."""
+    model = theory.parameters.model
+    for step in (2, 1, -2, -1) if model.size else ():
+        size = np.array(model.size)
+        size[size.argmin() if step > 0 else size.argmax()] += step
+        other = model.model_copy(update={"size": size.tolist()})
+        with suppress(InputError):  # it is too small for its bonds
+            if size.min() > 0 and is_quick(other, theory.questions):
+                return other
+    return None
+
+
+def judge_size(theory: Theory, verdict: Verdict) -> None:
+    """By a fit with another size."""
+    remedy = "raise model.size, or leave it out for the infinite lattice"
+    if (other := _other_size(theory)) is None:
+        verdict.remarks.append(f"the model is a small lattice, and no other size was tried: {remedy}")
+        return
+    parameters = replace(theory.parameters, model=other)
+    misfit, _, *values = descend(Diagonalized(parameters, theory.curves), verdict.values, parameters.limits())
+    is_moved = np.abs(values - verdict.values) > 2 * verdict.errors + HARMLESS * parameters.sizes_at(verdict.values)
+    if is_moved.any():
+        found = ", ".join(f"{name} = {value:.4g}" for name, value in zip(parameters.names, values, strict=True))
+        findings = verdict.remarks if misfit > CLEARLY_WORSE * verdict.misfit else verdict.doubts
+        findings.append(
+            f"size = {other.size} gives {found}, with {misfit / verdict.misfit:.3g} times the misfit: {remedy}"
+        )

@@ -8,7 +8,7 @@ import numpy as np
 from signopt._errors import InputError
 from signopt._fit.curves import Curve, read_curve
 from signopt._fit.diagonalized import Diagonalized, is_quick
-from signopt._fit.finite_size import doubts_of_size
+from signopt._fit.finite_size import judge_size
 from signopt._fit.minima import find_minima, starts_around
 from signopt._fit.output import record_of, show, write_files
 from signopt._fit.parameters import Parameters
@@ -74,8 +74,8 @@ def fit_job(job: Job, out: Path, farm: Farm, screen: Screen) -> dict[str, Any]:
         tasks = SavedTasks(farm, folder.kept_file("minima"), job.run.checkpoint_interval, screen)
         theory, verdict, served = (_in_rounds if names else _directly)(solvers, curves, tasks, screen)
         verdict.doubts[:0], verdict.remarks[:0] = doubts, remarks
-        if "nlce" not in names and job.model.is_lattice and not job.model.terms and job.fit.solver == "auto":
-            verdict.doubts += doubts_of_size(solvers, theory, verdict)
+        if not names and job.fit.solver == "auto" and job.model.is_lattice and not job.model.terms:
+            judge_size(theory, verdict)
         record = record_of(theory, verdict, served)
         write_files(out, curves, theory, verdict, record)
     show(screen, record)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.optimize
-from scipy.stats import qmc
 
 from signopt._fit.theory import Theory
 from signopt._frame.saved_tasks import SavedTasks
@@ -31,9 +30,7 @@ def starts_around(theory: Theory, centre: np.ndarray, limits: np.ndarray, seed: 
     count, starts = len(parameters.couplings), np.tile(centre, (parameters.fit.starts, 1))
     if not count:
         return starts[:1]
-    spread = (
-        2 * qmc.Halton(count + 1, seed=np.random.default_rng(seed_sequence(seed, "starts"))).random(len(starts) - 1) - 1
-    )
+    spread = np.random.default_rng(seed_sequence(seed, "starts")).uniform(-1, 1, (len(starts) - 1, count + 1))
     if np.isfinite(limits[:, :count]).all():
         starts[1:, :count] = limits[:, :count].mean(axis=0) + spread[:, 1:] * np.ptp(limits[:, :count], axis=0) / 2
     else:

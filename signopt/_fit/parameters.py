@@ -65,9 +65,20 @@ class Parameters:
             if isinstance(value, list):
                 raise InputError(f"fit.parameters: {name} is a matrix; a number can be fitted, or the J beside a dm")
             values.append(value["J"] if isinstance(value, dict) else value)
-        if self.couplings and not any(values):
+        if self.couplings and not self.fixed_coupling and not any(values):
             raise InputError(f"model.couplings: the fit starts from these, so give {self.couplings[0]} a rough value")
         return np.array(values + [self._fixed[name] for name in self.others])
+
+    @cached_property
+    def fixed_coupling(self) -> float:
+        """The largest of the named ones that are not fitted."""
+        values = [value for name, value in couplings_of(self.model).items() if not self._is_fitted(name)]
+        return max((np.abs(own["J"] if isinstance(own, dict) else own).max() for own in values), default=0)
+
+    def _is_fitted(self, name: str) -> bool:
+        """In a crystal, J3 stands for J3a and J3b."""
+        is_by_length = self.model.crystal and name[:-1] in self.couplings and name[-1].isalpha()
+        return name in self.couplings or bool(is_by_length and name not in self._given)
 
     @property
     def _fixed(self) -> dict[str, Any]:
@@ -76,7 +87,7 @@ class Parameters:
     def sizes_at(self, values: np.ndarray) -> np.ndarray:
         """By which each would have to change to make it another material."""
         usual = {"g": 1, "chi0": self.susceptibility, "impurities": USUAL_SHARE}
-        largest = np.abs(values[: len(self.couplings)]).max(initial=1e-9)
+        largest = np.abs(values[: len(self.couplings)]).max(initial=self.fixed_coupling + 1e-9)
         return np.array([largest] * len(self.couplings) + [usual[name] for name in self.others])
 
     def limits(self) -> np.ndarray:

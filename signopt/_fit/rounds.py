@@ -118,7 +118,7 @@ class Rounds:
             for node in dict.fromkeys(_nodes(question, margin))
         ]
         answers = self._solvers.answer(requests, FULL_EFFORT if is_close else ROUGH_EFFORT)
-        for request, (_, sample) in answers.items():
+        for request, sample in answers.items():
             self._samples[request.curve].append(sample)
         kept, left_out, served = {}, [], defaultdict(list)
         for number, (curve, question) in enumerate(zip(self._curves, self._blank.questions, strict=True)):
@@ -130,7 +130,7 @@ class Rounds:
                 edge = f", below {part.temperatures.min():.3g} K" if number in kept and not curve.is_field_sweep else ""
                 left_out.append(f"{curve.name}: {lost} of {len(curve.values)} points are left out as too cold{edge}")
             for request in answered:
-                served[answers[request][0]].append(request.temperature)
+                served[answers[request].solver].append(request.temperature)
         if not kept:
             return None
         theory = Surrogate(self._parameters, list(kept.values()), [self._samples[number] for number in kept])

@@ -26,7 +26,7 @@ from signopt._parallel.farm import Farm
 from signopt._statistics.seeds import seed_sequence
 
 SOLVERS = {"nlce": expand_job, "run": run_job, "exact": diagonalize_job}
-EXPANSION_WORK = 3  # about seconds, for one model
+EXPANSION_WORK = 6  # about seconds, for one model at an effort of 1
 # A result with a larger error, relative to its value, is left to the next solver.
 LARGEST_ERRORS = {"nlce": 0.005, "run": 0.1, "exact": 0.1}
 
@@ -47,12 +47,12 @@ class Solvers:
     out: Path
     farm: Farm
 
-    def answer(self, requests: Sequence[Request], effort: float) -> dict[Request, tuple[str, Sample]]:
+    def answer(self, requests: Sequence[Request], effort: float) -> dict[Request, Sample]:
         """Each by the first solver that is reliable there. Those that none can answer are left out."""
-        answers: dict[Request, tuple[str, Sample]] = {}
+        answers: dict[Request, Sample] = {}
         for name in self.names:
             if left := [request for request in requests if request not in answers]:
-                answers |= {request: (name, own) for request, own in self._ask(name, left, effort).items()}
+                answers |= self._ask(name, left, effort)
         return answers
 
     def _ask(self, name: str, requests: Sequence[Request], effort: float) -> dict[Request, Sample]:
@@ -73,7 +73,7 @@ class Solvers:
                 if mean is None or error is None or (result,) in point.unreliable:
                     continue
                 if error <= LARGEST_ERRORS[name] * abs(mean):
-                    samples[request] = Sample(np.array(request.values), request.temperature, request.field, mean, error)
+                    samples[request] = Sample(name, np.array(request.values), *request[2:], mean, error)
         return samples
 
     def _settings(self, name: str, requests: Sequence[Request], effort: float) -> dict[str, Any]:
@@ -90,7 +90,7 @@ class Solvers:
         if name == "nlce" and not self.job.nlce.order:
             expansion = Expansion(self.job.model_copy(update={"model": with_smallest_size(model)}))
             settings |= {
-                "nlce.order": max(3, expansion.default_order(EXPANSION_WORK)),
+                "nlce.order": max(3, expansion.default_order(effort * EXPANSION_WORK)),
                 "nlce.expansion": expansion.units.name,
             }
         if name == "run":

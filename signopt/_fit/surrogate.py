@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from signopt._fit.curves import Curve
 from signopt._fit.parameters import Parameters
@@ -19,6 +20,7 @@ from signopt._job.tensors import energy_scale
 class Sample(NamedTuple):
     """A solver's result, per spin and in kelvin and tesla."""
 
+    solver: str
     values: np.ndarray  # of the parameters
     temperature: float
     field: float
@@ -36,6 +38,7 @@ class Surrogate(Theory):
         rest, model = smallest_model(parameters.model_at(uncoupled)), smallest_model(parameters.model)
         self.fixed_energy = rest.local_width / 4 if rest.terms else 0
         self._moment, self._spin_squared = model.largest_moment, max(spin * (spin + 1) for spin in model.spins) / 0.75
+        self._samples = samples
         self._processes = [self._process(*own) for own in zip(self.questions, samples, strict=False)]
 
     def _places(
@@ -76,4 +79,11 @@ class Surrogate(Theory):
         return [units * process.mean(places) for process, places, units in self._frames(values)]
 
     def covariances(self, values: np.ndarray) -> list[np.ndarray]:
-        return [np.outer(units, units) * process.covariance(places) for process, places, units in self._frames(values)]
+        """An expansion errs alike at neighbouring places, so no number of its results averages that away."""
+        covariances = []
+        for (process, places, units), samples in zip(self._frames(values), self._samples, strict=True):
+            nearest = cdist(places, process.places).argmin(axis=1)
+            shares = np.array([own.error / own.mean if own.solver == "nlce" and own.mean else 0 for own in samples])
+            bias = shares[nearest] * process.mean(places)
+            covariances.append(np.outer(units, units) * (process.covariance(places) + np.outer(bias, bias)))
+        return covariances

@@ -12,7 +12,8 @@ from signopt._fit.theory import Theory
 AS_WELL = 9  # a minimum fits as well if its chi^2 is less than so much higher
 UNFIXED = 0.4  # an error of this share of a parameter's size
 SINGULAR = 1e-6
-SYSTEMATIC, POOR = 2, 0.03  # residuals over their own noise, and over the curve's largest value
+SYSTEMATIC = 2  # residuals over their own noise
+POOR_FIT, POOR_CURVE = 0.03, 0.1  # residuals over their curve's largest value: of all points, and of one curve
 
 
 @dataclass(eq=False)
@@ -111,12 +112,14 @@ def _judge_rivals(theory: Theory, verdict: Verdict, minima: Sequence[Minimum], v
 
 
 def _judge_residuals(theory: Theory, verdict: Verdict, residuals: np.ndarray) -> None:
-    for curve, ordered in zip(theory.curves, _in_order(theory, residuals * theory.scales), strict=True):
+    by_curve = list(zip(theory.curves, _in_order(theory, residuals * theory.scales), strict=True))
+    overall = np.sqrt(np.mean(np.concatenate([own / np.abs(curve.values).max() for curve, own in by_curve]) ** 2))
+    for curve, ordered in by_curve:
         size, noise = np.sqrt(np.mean(ordered**2)), np.sqrt(np.mean(np.diff(ordered) ** 2) / 2)
         share = size / np.abs(curve.values).max()
         if size > SYSTEMATIC * noise and share > 1e-4:
             finding = f"{curve.name}: the model misses it systematically, by {share:.2%} of its largest value"
-            if share > POOR:
+            if share > POOR_CURVE or min(share, overall) > POOR_FIT:
                 verdict.doubts.append(f"{finding}: try other couplings, chi0 or impurities, and check its unit")
             else:
                 verdict.remarks.append(f"{finding}; the errors are widened for that, but cannot know what is missing")

@@ -77,6 +77,9 @@ class Expansion:
                 return max(1, order - 1)
         return HIGHEST_DEFAULT_ORDER
 
+    def work_up_to(self, order: int) -> float:
+        return sum(self._work_of(shape) for shapes in self.shapes.by_order[:order] for shape in shapes)
+
     def _matrix_sizes(self, spins: list[float]) -> list[float]:
         if self._is_heisenberg:
             return list(map(float, multiplet_counts(len(spins))))

@@ -3,6 +3,8 @@
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from signopt._errors import InputError
 from signopt._frame.results import write_points, write_whole
 from signopt._frame.screen import Screen
@@ -18,7 +20,7 @@ from signopt._parallel.places import usable_memory
 from signopt._points import Summary
 from signopt._samplers.protocol import Problem
 
-RIVALS_WORK = 2  # for a second expansion that checks the first; about seconds
+RIVALS_WORK = (0.5, 2)  # about seconds. Within these, a second expansion that checks the first gets as much as that.
 
 
 def _check_memory(ranks: int, problem: Problem) -> None:
@@ -53,12 +55,12 @@ def _expand(session: Session) -> Summary:
         terms.append(expansion.term(order, _solver(session, conditions)))
         series = Series.of(expansion, terms, job.nlce.resummation)
         summary = write_points(session, points_of(session, series))
-    if rival := _second_expansion(session, expansion, conditions):
+    if rival := _second_expansion(session, expansion, len(terms), conditions):
         summary = write_points(session, points_of(session, series, rival))
     return summary
 
 
-def _second_expansion(session: Session, first: Expansion, conditions: Conditions) -> Series | None:
+def _second_expansion(session: Session, first: Expansion, order: int, conditions: Conditions) -> Series | None:
     """In sites; or if the first is, in the units that come next, where the lattice has any."""
     others = [name for name in first.unit_names if name != first.units.name]
     if not others:
@@ -66,8 +68,8 @@ def _second_expansion(session: Session, first: Expansion, conditions: Conditions
     job = session.job
     second = Expansion(job.model_copy(update={"nlce": NlceSection(expansion=others[0])}))
     with session.farm.watch.dying_on_signals():
-        orders = range(1, second.default_order(RIVALS_WORK) + 1)
-    return Series.of(second, [second.term(order, _solver(session, conditions)) for order in orders], "auto")
+        orders = range(1, second.default_order(float(np.clip(first.work_up_to(order), *RIVALS_WORK))) + 1)
+    return Series.of(second, [second.term(own, _solver(session, conditions)) for own in orders], "auto")
 
 
 def _for_the_infinite_lattice(job: Job) -> Job:

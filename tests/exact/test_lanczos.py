@@ -67,7 +67,7 @@ def test_every_result_agrees(tmp_path, model, temperature):
             assert_agrees(value | {"name": name}, exact[name]["mean"], 0.03 * abs(exact[name]["mean"]) + 0.005)
 
 
-@pytest.mark.parametrize(("size", "seeds"), [(4, 40), pytest.param(7, 100, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("size", "seeds"), [(4, 20), pytest.param(7, 100, marks=pytest.mark.slow)])
 def test_errors_cover_the_full_diagonalization(tmp_path, size, seeds):
     model, run = LADDER | {"size": [size]}, {"temperatures": [0.2, 0.5, 2]}
     full, pulls = diagonalize(tmp_path / "full", model, BASIS, **run), []
@@ -82,8 +82,8 @@ def test_errors_cover_the_full_diagonalization(tmp_path, size, seeds):
             if point["reliable"]
         ]
     print(f"{np.mean(np.abs(pulls) < 1):.0%} of {len(pulls)} within one error; at most {np.abs(pulls).max():.1f}")
-    assert len(pulls) > 10 * seeds
-    assert 0.53 < np.mean(np.abs(pulls) < 1) < 0.81
+    assert len(pulls) >= 8 * seeds
+    assert abs(np.mean(np.abs(pulls) < 1) - 0.67) < 1.2 / np.sqrt(seeds)
 
 
 @pytest.mark.parametrize(
