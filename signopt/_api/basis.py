@@ -17,8 +17,14 @@ from signopt._trees import Tree
 class Basis:
     """What `optimize_basis` returns, and `simulate` takes.
 
-    `blocks` are the block sampler's, if it was in the running. The other attributes are those of the plain sampler's
-    basis, and are empty if the search was for blocks alone.
+    All attributes but `blocks` are those of the plain sampler's basis, and are empty after a search for blocks alone.
+
+    Attributes:
+        label: Such as "optimized trimer".
+        clusters: The spins of each.
+        unitaries: For each cluster; the columns are its basis states.
+        families: The rows of the search's table.
+        blocks: The spins of each, if the block sampler was in the running.
     """
 
     def __init__(self, _bases: Bases | None, _model: SpinModel, _blocks: Tree | None = None) -> None:

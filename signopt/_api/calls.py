@@ -41,7 +41,24 @@ def optimize_basis(
     quiet: bool = True,
     **keys: Any,
 ) -> Basis:
-    """The best basis for the lowest of the temperatures. `keys` are those of a job's [basis] and [run]."""
+    """Search for the basis and the blocks that suit the lowest of the temperatures.
+
+    Args:
+        model: What is to be sampled. A lattice needs a size.
+        temperatures: In the unit of the couplings, or in kelvin if the model has a unit.
+        out: A folder that keeps the work, so that the same call resumes it.
+        comm: An mpi4py communicator, all of whose ranks make the same call and share the work.
+        quiet: False prints what the command would.
+        **keys: Those of a job's `[basis]` and `[run]`.
+
+    Returns:
+        What `simulate` takes as its `basis`.
+
+    Examples:
+        >>> ladder = signopt.Model(lattice="ladder", size=[4])
+        >>> signopt.optimize_basis(ladder, 0.5, cluster="dimer", kind="eigen", sampler="plain").clusters
+        [[0, 1], [2, 3], [4, 5], [6, 7]]
+    """
     basis = {key: keys.pop(key) for key in BasisSection.model_fields if key in keys}
     tree = {"model": keys_of(model), "basis": basis, "run": {"temperatures": temperatures, **keys}}
     found = _call(_find_bases, tree, out, comm, quiet)
@@ -59,10 +76,26 @@ def simulate(
     quiet: bool = True,
     **keys: Any,
 ) -> Results:
-    """Run a job. `keys` are those of its [run], and `basis` is a Basis, a basis file, or the keys of its [basis].
+    """Sample a model by Monte Carlo. An unreliable point raises a warning.
 
-    With `out`, the work is kept in that folder, and the same call resumes it. With `comm`, an mpi4py communicator,
-    all its ranks make the same call, share the work, and get the results. An unreliable point raises a warning.
+    Args:
+        model: What is to be sampled. A lattice needs a size.
+        temperatures: In the unit of the couplings, or in kelvin if the model has a unit.
+        basis: A `Basis`, a basis file, or the keys of a job's `[basis]`. By default it is searched for.
+        scan: The axes of a job's `[scan]`.
+        out: A folder that keeps the work, so that the same call resumes it.
+        comm: An mpi4py communicator, all of whose ranks make the same call and share the work.
+        quiet: False prints what the command would.
+        **keys: Those of a job's `[run]`, such as `sweeps`, `observables` and `seed`.
+
+    Returns:
+        One entry for each temperature, and for each job of a scan.
+
+    Examples:
+        >>> triangle = signopt.Model(bonds=[[0, 1, 1], [1, 2, 1], [0, 2, 1]])
+        >>> results = signopt.simulate(triangle, [0.5], sampler="blocks", sweeps=20_000)
+        >>> results.energy.mean.round(3)
+        array([-0.226])
     """
     section = basis if basis is None or isinstance(basis, Mapping) else {"file": basis}
     tree = {"model": keys_of(model), "basis": section, "run": {"temperatures": temperatures, **keys}, "scan": scan}
@@ -85,7 +118,28 @@ def fit_curves(
     quiet: bool = True,
     **keys: Any,
 ) -> dict[str, Any]:
-    """Fit the model's couplings to measured curves."""
+    """Fit a model to measured curves. An unreliable fit raises a warning.
+
+    Args:
+        model: With a unit, and with the values that the fit starts from.
+        data: For each curve, the keys of a job's `[[fit.data]]`.
+        parameters: The names of couplings, and perhaps "g", "chi0" and "impurities".
+        out: A folder that keeps the work, so that the same call resumes it.
+        comm: An mpi4py communicator, all of whose ranks make the same call and share the work.
+        quiet: False prints what the command would.
+        **keys: The other keys of a job's `[fit]`, and those of its `[run]`.
+
+    Returns:
+        What `fit.json` holds. Couplings are in the model's unit, and chi0 is in emu/mol.
+
+    Examples:
+        >>> kelvin = np.linspace(5, 100, 20)
+        >>> np.savetxt("dimer.txt", np.transpose([kelvin, 1.5006 / kelvin / (3 + np.exp(30 / kelvin))]))
+        >>> dimer = signopt.Model(bonds=[[0, 1, "J"]], couplings={"J": 20}, unit="K")
+        >>> data = {"file": "dimer.txt", "quantity": "susceptibility", "unit": "emu/mol"}
+        >>> round(signopt.fit_curves(dimer, data, ["J", "g"])["parameters"]["J"]["mean"], 2)
+        30.0
+    """
     from signopt._fit.job import fit_job  # which loads Matplotlib
 
     fit = {key: keys.pop(key) for key in FitSection.model_fields if key in keys} | {

@@ -14,9 +14,15 @@ from signopt._model import operators
 
 
 class Model:
-    """Takes the keys of a job's [model] section, as in `Model(lattice="star", size=[3, 3])`.
+    """A Hamiltonian. It never changes, and its spins are numbered from 0, whatever their numbers in a file.
 
-    It never changes. Its spins are numbered from 0, whatever their numbers in a file.
+    Args:
+        **keys: Those of a job's `[model]`. Couplings are in `unit` and the field in tesla; without a unit, both are in
+            that of the temperatures.
+
+    Examples:
+        >>> len(signopt.Model(lattice="star", size=[3, 3], couplings={"Jd": 0.5}).spins)
+        54
     """
 
     def __init__(self, **keys: Any) -> None:
@@ -38,7 +44,14 @@ class Model:
     def with_term(self, matrix: ArrayLike, *sites: int) -> "Model":
         """This model plus a Hermitian matrix on one spin or two.
 
-        States run from S^z = S down to -S, and the first spin's varies slowest, as in `numpy.kron`.
+        Args:
+            matrix: In the unit of the couplings. States run from S^z = S down to -S, and the first spin's varies
+                slowest, as in `numpy.kron`.
+            *sites: The one or two spins.
+
+        Examples:
+            >>> x, y, z = signopt.spin_matrices(0.5)
+            >>> ring = signopt.Model(lattice="chain", size=[6]).with_term(0.3 * np.kron(x, z), 0, 1)
         """
         try:
             elements = np.asarray(matrix, complex)
@@ -64,7 +77,15 @@ def keys_of(model: Model) -> dict[str, Any]:
 
 
 def spin_matrices(spin: float) -> np.ndarray:
-    """S^x, S^y and S^z."""
+    """S^x, S^y and S^z, in units of hbar.
+
+    Args:
+        spin: Its length: 0.5, 1, 1.5, ...
+
+    Examples:
+        >>> signopt.spin_matrices(1)[2].real.diagonal()
+        array([ 1.,  0., -1.])
+    """
     if spin <= 0 or not float(2 * spin).is_integer():
         raise InputError(f"a spin is 0.5, 1, 1.5, ..., not {spin!r}")
     return operators.spin_matrices(spin).copy()

@@ -12,7 +12,12 @@ from signopt._storage.summary import point_to_json, read_summary
 
 
 class Estimate(NamedTuple):
-    """NaN stands for what could not be estimated."""
+    """One result at all points. NaN stands for what could not be estimated.
+
+    Attributes:
+        mean: Per spin.
+        error: One standard deviation.
+    """
 
     mean: np.ndarray
     error: np.ndarray
@@ -22,7 +27,15 @@ class Results:
     """Arrays with an entry for each point, in the job's order.
 
     `results.energy`, or `results["energy"]`, is an Estimate. So is each other result of summary.json; one that
-    comes in a group, such as `results.bond_correlations`, is a dictionary of them.
+    comes in a group, such as `results.bond_correlations`, is a dictionary of them. If the model has a unit,
+    `results.lab` has the susceptibility in emu/mol, and so on. `name in results` says whether a result is there.
+
+    Attributes:
+        temperature: As the job gave it.
+        reliable: Whether all results of a point can be trusted.
+        scan: For each axis of a scan, the points' values.
+        spins: Their number; None on an infinite lattice, or if it varies.
+        points: As in summary.json.
     """
 
     def __init__(self, _summary: Summary) -> None:
@@ -72,5 +85,15 @@ def _array(values: list[Any]) -> np.ndarray:
 
 
 def load(folder: str | os.PathLike) -> Results:
-    """The results in the output folder of `run`, `exact` or `nlce`, finished or not."""
+    """The results in the output folder of `run`, `exact` or `nlce`, finished or not.
+
+    Args:
+        folder: As given to `--out`, or to a function as `out`.
+
+    Examples:
+        >>> dimer = signopt.Model(bonds=[[0, 1, 1]])
+        >>> _ = signopt.simulate(dimer, [1, 2], sampler="blocks", sweeps=20_000, out="dimer")
+        >>> signopt.load("dimer").temperature
+        array([1., 2.])
+    """
     return Results(read_summary(Path(folder)))

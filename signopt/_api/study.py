@@ -35,7 +35,9 @@ from signopt._statistics.seeds import seed_sequence
 from signopt._tasks import Task
 
 # A study's files are named after its job. Keys that it does not use must not change the names of stored ones.
-LATER_KEYS = {"basis": {"blocks", "largest_block", "search_time"}, "run": {"tempering"}}
+LATER_KEYS = {"basis": {"blocks", "largest_block", "search_time"}, "run": {"tempering", "effort"}}
+LATER_SECTIONS = {"exact": True, "fit": True}
+LATER_MODEL_KEYS = ("cif", "magnetic", "crystal", "field_direction", "g", "unit")
 
 
 class Profile(NamedTuple):
@@ -58,9 +60,19 @@ class Gradients(NamedTuple):
 
 
 class Study:
-    """A model, its clusters and a temperature. Each sign is sampled with `sweeps` sweeps.
+    """Samples the sign at chosen bases of one model. A basis is a row of the paper's parameters.
 
-    With `out`, a folder, finished work is kept there and never repeated. `comm` is as for `signopt.simulate`.
+    Args:
+        model: With a size.
+        cluster: One clustering, as in a job's `basis.cluster`.
+        temperature: In the unit of the couplings, or in kelvin if the model has a unit.
+        sweeps: For each sign.
+        seed: Of all random numbers.
+        out: A folder in which finished work is kept, and never repeated.
+        comm: As for `signopt.simulate`.
+
+    Examples:
+        >>> study = signopt.studies.Study(signopt.Model(lattice="triangular-ladder", size=[4]), "dimer", 1.2)
     """
 
     def __init__(
@@ -168,7 +180,14 @@ class Study:
         return Profile(rows, np.array([minimum.non_stoquasticity for minimum in minima]), Estimate(means, errors))
 
     def _perform(self, program: Callable[[Landscape], Outcome], *arguments: Any) -> Outcome:
-        identity = repr((self._job.model_dump_json(exclude=LATER_KEYS), program.__qualname__, plain(arguments)))
+        unused: dict[str, Any] = {"model": {key for key in LATER_MODEL_KEYS if getattr(self._job.model, key) is None}}
+        identity = repr(
+            (
+                self._job.model_dump_json(exclude=unused | LATER_KEYS | LATER_SECTIONS),
+                program.__qualname__,
+                plain(arguments),
+            )
+        )
 
         def on_rank_0(farm: Farm) -> Outcome:
             with tempfile.TemporaryDirectory() as scratch:

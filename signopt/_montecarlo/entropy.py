@@ -6,7 +6,7 @@ The nodes are evenly spaced in x = asinh(beta J), which is linear when hot and l
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -25,18 +25,25 @@ def _scale(model: SpinModel) -> float:
     return model.local_width / 4
 
 
-def nodes_above(temperature: float, model: SpinModel) -> list[float]:
-    """Falling. They lie on one grid for all but the hottest points, so that points share them."""
-    end = math.asinh(_scale(model) / temperature)
+def nodes_above(temperature: float, model: SpinModel, given: Sequence[float] = ()) -> list[float]:
+    """Falling. All but the hottest points share one grid, and a `given` temperature near a node stands in for it."""
+    scale, nodes = _scale(model), []
+    end, places = math.asinh(scale / temperature), np.arcsinh(scale / np.array([temperature, *given]))
     step = STEP if end > FEWEST_STEPS * STEP else end / FEWEST_STEPS
-    return [float(f"{_scale(model) / math.sinh(x):.5g}") for x in np.arange(step, end - step / 3, step)]
+    for place in np.arange(step, end - step / 2, step):
+        nearest = int(np.abs(places - place).argmin())
+        is_near = abs(places[nearest] - place) < step / 4
+        nodes.append(given[nearest - 1] if is_near else float(f"{scale / math.sinh(place):.5g}"))
+    return nodes
 
 
 def all_temperatures(problem: Problem) -> list[float]:
     """The job's, and then those that its entropy needs."""
     run = problem.job.run
     ends = run.temperatures if "entropy" in run.observables else []
-    return list(dict.fromkeys([*run.temperatures, *(node for end in ends for node in nodes_above(end, problem.model))]))
+    return list(
+        dict.fromkeys([*run.temperatures, *(own for end in ends for own in nodes_above(end, problem.model, ends))])
+    )
 
 
 def _weights(places: np.ndarray, degree: int, scale: float) -> np.ndarray:
@@ -44,8 +51,8 @@ def _weights(places: np.ndarray, degree: int, scale: float) -> np.ndarray:
     return make_interp_spline(places, np.diag(np.cosh(places) / scale), degree).integrate(0, places[-1])
 
 
-def add_entropy(point: Point, model: SpinModel, sampled: Mapping[float, Point]) -> None:
-    nodes = [sampled[temperature] for temperature in [*nodes_above(point.temperature, model), point.temperature]]
+def add_entropy(point: Point, model: SpinModel, sampled: Mapping[float, Point], given: Sequence[float] = ()) -> None:
+    nodes = [sampled[own] for own in [*nodes_above(point.temperature, model, given), point.temperature]]
     if doubtful := [node for node in nodes if ENERGY in node.unreliable]:
         worst = doubtful[0]
         point.doubt(f"the entropy needs the energy at T = {worst.temperature:g}, where {worst.warnings[0]}", ENTROPY)

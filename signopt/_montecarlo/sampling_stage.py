@@ -100,7 +100,7 @@ class _Chains(TaskQueue):
             for stencil in (stencil for stencil in stencils if point.temperature in stencil.temperatures):
                 add_susceptibility(point, stencil, sampled)
             if "entropy" in session.job.run.observables:
-                add_entropy(point, session.model, sampled[session])
+                add_entropy(point, session.model, sampled[session], session.job.run.temperatures)
         sums = [Pool.of([slot.progress.bins for slot in self._points[setup]]) for setup in setups]
         return write_points(session, points, sums)
 

@@ -11,6 +11,7 @@ from signopt._frame.screen import Screen
 from signopt._frame.tables import show_points
 from signopt._job.crystals import crystal_of
 from signopt._job.hamiltonian import build_model
+from signopt._report.comparison import compare
 from signopt._report.curves import CURVES_IN_A_PICTURE, curve_pictures, curves_of
 from signopt._report.lattice import draw_lattice
 from signopt._report.maps import Plane, numeric_axes, phase_diagram, sign_map
@@ -29,6 +30,7 @@ def report(folders: Sequence[Path], out: Path | None, screen: Screen) -> None:
         screen.say(f"{source.folder.path}: {source.progress()}")
         if source.points:
             show_points(screen, source.points)
+    compare(sources, screen)
     out, names = out or sources[0].folder.path / "report", ["results.csv"]
     try:
         write_atomically(out / names[0], csv_of(sources).encode())

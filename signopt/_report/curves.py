@@ -62,7 +62,8 @@ def curves_of(sources: Sequence[Source], axis: str | None = None) -> list[Curve]
                 groups[repr(values)].append(point)
                 labels[repr(values)] = describe(values)
         for key, points in groups.items():
-            method = {"exact": "exact", "nlce": f"NLCE, order {points[0].details.get('order')}"}.get(points[0].sampler)
+            exact = "Lanczos" if "vectors" in points[0].details else "exact"
+            method = {"exact": exact, "nlce": f"NLCE, order {points[0].details.get('order')}"}.get(points[0].sampler)
             parts = [source.name if len(sources) > 1 else "", method, labels[key]]
             curves.append(
                 Curve(": ".join(filter(None, parts)) or points[0].basis or "", points, axis, labels[key], line)

@@ -33,7 +33,7 @@ def test_fourteen_spins_have_no_sign_but_the_known_ground_state(tmp_path):
 @pytest.mark.parametrize("model", [{"size": [16]}, {"size": [3000]}, {"size": [12], "spin": 1}])
 def test_a_large_job_is_refused_before_any_work(tmp_path, model):
     with pytest.raises(InputError, match="too many to diagonalize"):
-        diagonalize(tmp_path / "out", {"lattice": "chain", **model}, temperatures=[1])
+        diagonalize(tmp_path / "out", {"lattice": "chain", **model}, exact={"method": "full"}, temperatures=[1])
     assert not (tmp_path / "out").exists()
 
 

@@ -119,3 +119,21 @@ def test_errors_cover_the_free_fermions_of_the_xy_chain(tmp_path, field):
             assert abs(point[name]["mean"] - exact) < 2 * point[name]["error"] + 1e-12, (name, temperature)
     assert points[0]["reliable"]
     assert points[0]["specific_heat"]["error"] < 1e-5
+
+
+@pytest.mark.parametrize(("lattice", "series"), [("kagome", 0.05996783), ("pyrochlore", 0.0528103)])
+@pytest.mark.parametrize("keys", [{"order": 4}, pytest.param({}, marks=pytest.mark.slow)], ids=["order 4", "defaults"])
+def test_the_susceptibility_is_that_of_the_high_temperature_series(tmp_path, lattice, series, keys):
+    """The series to order 12 are those of the Dyn-HTE project."""
+    expansion = {"kagome": "triangle", "pyrochlore": "corner-tetrahedra"}[lattice]
+    (point,) = expand(tmp_path, {"lattice": lattice}, [3], **keys and keys | {"expansion": expansion})
+    assert point["expansion"] == expansion
+    assert point["susceptibility"]["mean"] == pytest.approx(series, abs=1e-5)
+
+
+def test_tetrahedra_go_cold_but_an_order_keeps_its_meaning(tmp_path):
+    """A separate implementation gave these sums for two, three and four tetrahedra."""
+    (point,) = expand(tmp_path / "new", {"lattice": "pyrochlore"}, [0.5], order=4, expansion="corner-tetrahedra")
+    assert point["orders"]["energy"]["bare"][1:] == pytest.approx([-0.394, -0.445, -0.423], abs=6e-4)
+    assert point["energy"]["mean"] == pytest.approx(-0.4296, abs=1e-3)
+    assert expand(tmp_path / "old", {"lattice": "pyrochlore"}, [3], order=2)[0]["expansion"] == "site"

@@ -1,0 +1,90 @@
+"""The pictures and tables of scripts/showcases.py."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from signopt._frame.screen import Screen
+from signopt._points import Point
+from signopt._report.comparison import compare
+from signopt._report.curves import Curve, draw_curve, label_axes
+from signopt._report.sources import Source
+from signopt._report.style import COLOURS, legend_below, panels, save, style_of
+
+RESULTS = ("energy", "specific_heat", "susceptibility", "entropy")
+SAMPLERS = ("computational basis", "optimized basis", "traced sampler", "defaults, with blocks")
+REACHING_SIGN, WANTED_ERROR, COLDER = 0.05, 1e-3, 0.88
+
+
+def results_figure(lattice: str, run: Source, expansion: Source, lanczos: Source) -> Figure:
+    figure, grid = panels(2, 2, 4.4, 3.1)
+    details, handles = expansion.points[0].details, []
+    lines = {
+        Curve(f"expansion to {details['largest_cluster']} spins", expansion.points): {"color": "black"},
+        Curve(f"Lanczos, {lanczos.points[0].spins} spins", lanczos.points): {"color": COLOURS[4], "linestyle": "--"},
+    }
+    for axes, name in zip(grid.flat, RESULTS, strict=True):
+        sampled = Curve(f"Monte Carlo, {run.points[0].spins} spins", run.points)
+        handles += draw_curve(axes, sampled, (name,), linestyle="", **style_of(0))
+        for curve, style in lines.items():
+            handles += draw_curve(axes, curve, (name,), **style)
+        label_axes(axes, name)
+    grid[0, 1].set_ylim(0, 2 * max(point.result("specific_heat").mean or 0 for point in lanczos.points))
+    figure.suptitle(f"The {lattice} antiferromagnet")
+    legend_below(figure, handles)
+    return figure
+
+
+def sign_curves(run: Source, signs: Source) -> list[Curve]:
+    count = len(signs.points) // (len(SAMPLERS) - 1)
+    groups = [*(signs.points[first : first + count] for first in range(0, len(signs.points), count)), run.points]
+    return [Curve(name, points) for name, points in zip(SAMPLERS, groups, strict=True)]
+
+
+def reach_figure(curves: dict[str, list[Curve]]) -> Figure:
+    figure, grid = panels(1, len(curves), 3.6, 2.9, sharey=True)
+    handles = []
+    for axes, (lattice, own) in zip(grid.flat, curves.items(), strict=True):
+        for number, curve in enumerate(own):
+            handles += draw_curve(axes, curve, ("sign",), linestyle="-", **style_of(len(own) - 1 - number))
+        label_axes(axes, "sign")
+        axes.set(title=f"{lattice}, {own[0].points[0].spins} spins", ylim=(-0.03, 1.03))
+        axes.label_outer()
+    legend_below(figure, handles)
+    return figure
+
+
+def temperature_at(sign: float, points: Sequence[Point]) -> float:
+    """From a line of ln(sign) against 1 / T, through the two resolved points whose signs are nearest to it."""
+    rows = [(1 / point.temperature, *point.result("sign")) for point in points]
+    resolved = [(np.log(mean), beta) for beta, mean, error in rows if mean and error and mean > 4 * error]
+    logs, betas = np.transpose(sorted(resolved, key=lambda row: abs(row[0] - np.log(sign)))[:2])
+    return float(1 / np.polyval(np.polyfit(logs, betas, 1), np.log(sign)))
+
+
+def predicted_cost(points: Sequence[Point]) -> str:
+    """The cost goes as 1 / sign^2. The logarithm of the sign bends down on cooling, so this is a lower bound."""
+    warmer, coldest = [point for point in points if point.result("energy").error][-2:]
+    temperature, signs = COLDER * coldest.temperature, np.array([own.result("sign").mean for own in (warmer, coldest)])
+    slope = np.log(signs[1] / signs[0]) / (1 / coldest.temperature - 1 / warmer.temperature)
+    factor = np.exp(slope * (1 / temperature - 1 / coldest.temperature))
+    more = ((coldest.result("energy").error or 0) / WANTED_ERROR / factor) ** 2
+    cost = f"{more * coldest.sweeps:.1e} sweeps and {more * coldest.cpu_seconds / 3600:.3g} CPU hours"
+    return f"At T = {temperature:.3g} the sign would be {factor * signs[1]:.1g}, and E to {WANTED_ERROR} takes {cost}."
+
+
+def draw_all(out: Path, lattices: Sequence[str]) -> None:
+    screen, curves = Screen(), {}
+    for lattice in lattices:
+        run, expansion, lanczos, signs = (
+            Source.read(out / lattice / name, screen.warn) for name in ("run", "expansion", "lanczos", "signs")
+        )
+        save(results_figure(lattice, run, expansion, lanczos), out / "figures" / f"showcase-{lattice}.png")
+        curves[lattice] = sign_curves(run, signs)
+        screen.say(f"{lattice}: {predicted_cost(run.points)}")
+        compare([run, expansion, lanczos], screen)
+    save(reach_figure(curves), out / "figures/reach.png")
+    rows = [[name, *(f"{temperature_at(REACHING_SIGN, own.points):.2f}" for own in curves[name])] for name in curves]
+    screen.table([f"T at a sign of {REACHING_SIGN}", *SAMPLERS], rows)
