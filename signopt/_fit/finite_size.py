@@ -36,10 +36,12 @@ def judge_size(theory: Theory, verdict: Verdict) -> None:
         verdict.remarks.append(f"the model is a small lattice, and no other size was tried: {remedy}")
         return
     parameters = replace(theory.parameters, model=other)
-    misfit, _, *values = descend(Diagonalized(parameters, theory.curves), verdict.values, parameters.limits())
+    misfit, _, *values = descend(
+        Diagonalized(parameters, theory.curves, theory.questions), verdict.values, parameters.limits()
+    )
     is_moved = np.abs(values - verdict.values) > 2 * verdict.errors + HARMLESS * parameters.sizes_at(verdict.values)
     if is_moved.any():
-        found = ", ".join(f"{name} = {value:.4g}" for name, value in zip(parameters.names, values, strict=True))
+        found = parameters.text_of(np.array(values))
         findings = verdict.remarks if misfit > CLEARLY_WORSE * verdict.misfit else verdict.doubts
         findings.append(
             f"size = {other.size} gives {found}, with {misfit / verdict.misfit:.3g} times the misfit: {remedy}"

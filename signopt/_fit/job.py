@@ -88,7 +88,7 @@ Fitted = tuple[Theory, Verdict, dict[str, list[float]]]  # the last says which s
 
 def _directly(solvers: Solvers, curves: list[Curve], tasks: SavedTasks, screen: Screen) -> Fitted:
     parameters, temperatures = solvers.parameters, np.concatenate([curve.temperatures for curve in curves])
-    theory, limits = Diagonalized(parameters, curves), parameters.limits()
+    theory, limits = Diagonalized(parameters, curves, solvers.questions), parameters.limits()
     starts = starts_around(theory, parameters.start, limits, solvers.job.run.seed)
     with screen.progress(f"Fitting from {len(starts)} start(s)", 0, len(starts)) as advance:
         minima = find_minima(theory, starts, limits, tasks, advance)

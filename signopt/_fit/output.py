@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -100,7 +101,7 @@ def _best_job(theory: Theory, values: np.ndarray) -> str:
     )
 
 
-def _draw(path: Path, measured: list[Curve], used: list[Curve], predictions: list[np.ndarray]) -> None:
+def _draw(path: Path, measured: list[Curve], used: Sequence[Curve], predictions: list[np.ndarray]) -> None:
     columns, handles = min(CURVES_IN_A_ROW, len(used)), []
     rows = -(-len(used) // columns)
     figure, grid = panels(2 * rows, columns, 4.2, 2.3, height_ratios=[3, 1] * rows)

@@ -100,6 +100,9 @@ class Parameters:
             float(values[len(self.couplings) + self.others.index(name)]) if name in self.others else self._fixed[name]
         )
 
+    def text_of(self, values: np.ndarray) -> str:
+        return ", ".join(f"{name} = {value:.4g}" for name, value in zip(self.names, values, strict=True))
+
     def model_at(self, values: np.ndarray) -> ModelSection:
         couplings = dict(self._given)
         for name, value in zip(self.couplings, values.tolist(), strict=False):

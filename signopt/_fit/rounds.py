@@ -17,12 +17,10 @@ from signopt._frame.screen import Screen
 
 MOST_ROUNDS = 10
 NODES, FEWEST_NODES = 8, 4  # along a curve against T
-REACH = 0.6  # of a round, over the largest coupling
-WIDE_STEP, CLOSE_STEP, SETTLED = (
-    0.3,
-    0.12,
-    0.05,
-)  # in the same measure: between its models; and a move that ends the fit
+# Changes of a coupling, over the largest one:
+REACH = 0.6  # the most that a rough round may bring
+WIDE_STEP, CLOSE_STEP = 0.3, 0.12  # between the models of a rough round, and of a full one
+SETTLED = 0.05  # which ends the fit
 ROUGH_EFFORT, FULL_EFFORT = 0.1, 0.5
 MARGIN = 1.6  # of the temperatures beyond a curve's ends in a rough round, since the couplings' scale may change
 
@@ -64,39 +62,36 @@ def _models_around(centre: np.ndarray, step: float, question: Question, blank: S
     return [tuple(float(f"{value:.4g}") for value in centre + own) for own in [0, *steps]]
 
 
-def _reliable_part(curve: Curve, question: Question, asked: Sequence[Request], answered: Sequence[Request]) -> Curve:
-    """Its points from the coldest answer on. In a sweep of the field, those whose nearest node has an answer."""
+def _reliable_points(question: Question, asked: Sequence[Request], answered: Sequence[Request]) -> np.ndarray:
+    """Those from the coldest answer on. In a sweep of the field, those whose nearest node has an answer."""
     if len(set(question.fields)) == 1:
         coldest = min((request.temperature for request in answered), default=np.inf)
-        return curve.where((curve.temperatures >= 0.999 * coldest) & (len(answered) >= FEWEST_NODES))
+        return (question.temperatures >= 0.999 * coldest) & (len(answered) >= FEWEST_NODES)
     nodes = np.array([(np.log(own.temperature), 2 * own.field / question.fields.max()) for own in asked])
     places = np.column_stack([np.log(question.temperatures), 2 * question.fields / question.fields.max()])
     nearest = np.linalg.norm(places[:, None] - nodes, axis=2).argmin(axis=1)
-    return curve.where(np.array([request in answered for request in asked])[nearest])
+    return np.array([request in answered for request in asked])[nearest]
 
 
 class Rounds:
     def __init__(self, solvers: Solvers, curves: Sequence[Curve], tasks: SavedTasks, screen: Screen) -> None:
         self._solvers, self._curves, self._tasks, self._screen = solvers, curves, tasks, screen
-        self._parameters, self._blank = solvers.parameters, Surrogate(solvers.parameters, curves)
+        self._parameters, self._blank = solvers.parameters, Surrogate(solvers.parameters, curves, solvers.questions)
         self._samples: list[list[Sample]] = [[] for _ in curves]
 
     def fit(self) -> Outcome:
         centre, move, count = self._parameters.start, np.inf, len(self._parameters.couplings)
         for number in range(1, MOST_ROUNDS + 1):
             is_close = move < WIDE_STEP / 2 or not count
-            values = ", ".join(
-                f"{name} = {value:.4g}" for name, value in zip(self._parameters.names, centre, strict=True)
+            self._screen.say(
+                f"Round {number}, {'in full' if is_close else 'rough'}, at {self._parameters.text_of(centre)}"
             )
-            self._screen.say(f"Round {number}, {'in full' if is_close else 'rough'}, at {values}")
             outcome = self._round(centre, is_close)
             if outcome is None:  # all is too cold for so strong couplings, and the start may simply be too large
                 centre = np.where(np.arange(len(centre)) < count, centre / 2, centre)
                 continue
-            best, shaping = (
-                outcome.minima[0].values,
-                [name not in ("chi0", "impurities") for name in self._parameters.names],
-            )
+            best = outcome.minima[0].values
+            shaping = [name not in ("chi0", "impurities") for name in self._parameters.names]
             move = np.max(np.abs(best - centre) / self._parameters.sizes_at(centre), where=shaping, initial=0)
             centre, outcome.has_settled = best, bool(is_close and move < SETTLED)
             if outcome.has_settled:
@@ -109,34 +104,41 @@ class Rounds:
         return outcome
 
     def _round(self, centre: np.ndarray, is_close: bool) -> Outcome | None:
-        step, margin = (CLOSE_STEP, 1) if is_close else (WIDE_STEP, MARGIN)
-        models = [_models_around(centre, step, question, self._blank) for question in self._blank.questions]
-        requests = [
-            Request(number, values, *node)
-            for number, question in enumerate(self._blank.questions)
-            for values in models[number]
-            for node in dict.fromkeys(_nodes(question, margin))
-        ]
-        answers = self._solvers.answer(requests, FULL_EFFORT if is_close else ROUGH_EFFORT)
-        for request, sample in answers.items():
-            self._samples[request.curve].append(sample)
-        kept, left_out, served = {}, [], defaultdict(list)
-        for number, (curve, question) in enumerate(zip(self._curves, self._blank.questions, strict=True)):
-            asked = [request for request in requests if (request.curve, request.values) == (number, models[number][0])]
-            part = _reliable_part(curve, question, asked, answered := [own for own in asked if own in answers])
-            if len(part.values) >= FEWEST_POINTS:
-                kept[number] = part
-            if lost := len(curve.values) - (len(part.values) if number in kept else 0):
-                edge = f", below {part.temperatures.min():.3g} K" if number in kept and not curve.is_field_sweep else ""
-                left_out.append(f"{curve.name}: {lost} of {len(curve.values)} points are left out as too cold{edge}")
-            for request in answered:
-                served[answers[request].solver].append(request.temperature)
+        """None if no data are in reach."""
+        reliable, served = self._solve_around(centre, is_close)
+        kept = [number for number, points in enumerate(reliable) if points.any()]
         if not kept:
             return None
-        theory = Surrogate(self._parameters, list(kept.values()), [self._samples[number] for number in kept])
+        curves = [self._curves[number].where(reliable[number]) for number in kept]
+        questions = [self._blank.questions[number].where(reliable[number]) for number in kept]
+        theory = Surrogate(self._parameters, curves, questions, [self._samples[number] for number in kept])
         limits, count = self._parameters.limits(), len(self._parameters.couplings)
         reach = (2 * CLOSE_STEP if is_close else REACH) * self._parameters.sizes_at(centre)
         limits[:, :count] = (centre + np.outer([-1, 1], reach))[:, :count]
         starts = starts_around(theory, centre, limits, self._solvers.job.run.seed)
         minima = find_minima(theory, starts, limits, self._tasks, lambda amount: None)
+        left_out = [_too_cold(curve, own) for curve, own in zip(self._curves, reliable, strict=True) if not own.all()]
         return Outcome(theory, minima, False, left_out, {name: [min(own), max(own)] for name, own in served.items()})
+
+    def _solve_around(self, centre: np.ndarray, is_close: bool) -> tuple[list[np.ndarray], dict[str, list[float]]]:
+        """Adds to the samples. Returns the points of each curve that the centre reaches, and each solver's T."""
+        step, margin, effort = (CLOSE_STEP, 1, FULL_EFFORT) if is_close else (WIDE_STEP, MARGIN, ROUGH_EFFORT)
+        requests, central = [], []
+        for number, question in enumerate(self._blank.questions):
+            nodes, models = dict.fromkeys(_nodes(question, margin)), _models_around(centre, step, question, self._blank)
+            requests += (own := [Request(number, values, *node) for values in models for node in nodes])
+            central.append(own[: len(nodes)])
+        answers, reliable, served = self._solvers.answer(requests, effort), [], defaultdict(list)
+        for request, sample in answers.items():
+            self._samples[request.curve].append(sample)
+        for question, asked in zip(self._blank.questions, central, strict=True):
+            points = _reliable_points(question, asked, answered := [own for own in asked if own in answers])
+            reliable.append(points & (points.sum() >= FEWEST_POINTS))
+            for request in answered:
+                served[answers[request].solver].append(request.temperature)
+        return reliable, served
+
+
+def _too_cold(curve: Curve, kept: np.ndarray) -> str:
+    edge = f", below {curve.temperatures[kept].min():.3g} K" if kept.any() and not curve.is_field_sweep else ""
+    return f"{curve.name}: {(~kept).sum()} of {len(kept)} points are left out as too cold{edge}"

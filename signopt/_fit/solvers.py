@@ -5,6 +5,7 @@ import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,12 +14,13 @@ import numpy as np
 from signopt._exact.job import diagonalize_job
 from signopt._fit.parameters import Parameters
 from signopt._fit.surrogate import Sample
-from signopt._fit.theory import Question
+from signopt._fit.theory import Question, smallest_model
 from signopt._frame.screen import Screen
 from signopt._job.geometry import with_smallest_size
 from signopt._job.loading import check_job
 from signopt._job.schema import Job
 from signopt._model.constants import LAB_UNITS
+from signopt._model.spin_model import SpinModel
 from signopt._montecarlo.jobs import run_job
 from signopt._nlce.expansion import Expansion
 from signopt._nlce.job import expand_job
@@ -27,6 +29,7 @@ from signopt._statistics.seeds import seed_sequence
 
 SOLVERS = {"nlce": expand_job, "run": run_job, "exact": diagonalize_job}
 EXPANSION_WORK = 6  # about seconds, for one model at an effort of 1
+WEAK_FIELD = 0.15  # the Zeeman energy of one spin, over T
 # A result with a larger error, relative to its value, is left to the next solver.
 LARGEST_ERRORS = {"nlce": 0.005, "run": 0.1, "exact": 0.1}
 
@@ -36,6 +39,14 @@ class Request(NamedTuple):
     values: tuple[float, ...]  # of the parameters
     temperature: float
     field: float
+
+
+class Detour(NamedTuple):
+    """A request's answer is `factor` times this result in this field."""
+
+    result: str
+    field: float
+    factor: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +66,25 @@ class Solvers:
                 answers |= self._ask(name, left, effort)
         return answers
 
+    def _detour_for(self, name: str, request: Request) -> Detour:
+        """In a weak field, a sampled m drowns in its noise. There m(h) = h chi(h / sqrt(3)), up to h^5."""
+        result, model = self.questions[request.curve].result, self._model
+        is_weak = model.largest_moment * request.field < WEAK_FIELD * request.temperature
+        if name == "run" and result == "magnetization" and is_weak and model.is_time_reversal_symmetric():
+            return Detour("susceptibility", request.field / 3**0.5, request.field)
+        return Detour(result, request.field, 1)
+
+    @cached_property
+    def _model(self) -> SpinModel:
+        return smallest_model(self.parameters.model)
+
     def _ask(self, name: str, requests: Sequence[Request], effort: float) -> dict[Request, Sample]:
-        groups = defaultdict(list)
+        groups, detours = defaultdict(list), {request: self._detour_for(name, request) for request in requests}
         for request in requests:
-            groups[request.values, request.field, repr(self.questions[request.curve].direction)].append(request)
-        scan = [self._settings(name, own, effort) for own in groups.values()]
+            groups[request.values, detours[request].field, repr(self.questions[request.curve].direction)].append(
+                request
+            )
+        scan = [self._settings(name, {request: detours[request] for request in own}, effort) for own in groups.values()]
         tree = self.job.model_dump(exclude_none=True, exclude={"fit", "scan"}) | {"scan": {"case": scan}}
         tree["model"] = self.parameters.model.model_dump(exclude_none=True)
         description = json.dumps([tree["model"], tree["basis"], self.job.run.sampler, scan], sort_keys=True)
@@ -68,24 +93,25 @@ class Solvers:
         for own, settings in zip(groups.values(), scan, strict=True):
             by_temperature = {temperature: next(points) for temperature in settings["run.temperatures"]}
             for request in own:
-                point, result = by_temperature[request.temperature], self.questions[request.curve].result
-                mean, error = point.result("lab", result).times(1 / LAB_UNITS[result][0])
+                point, result = by_temperature[request.temperature], detours[request].result
+                mean, error = point.result("lab", result).times(detours[request].factor / LAB_UNITS[result][0])
                 if mean is None or error is None or (result,) in point.unreliable:
                     continue
                 if error <= LARGEST_ERRORS[name] * abs(mean):
                     samples[request] = Sample(name, np.array(request.values), *request[2:], mean, error)
         return samples
 
-    def _settings(self, name: str, requests: Sequence[Request], effort: float) -> dict[str, Any]:
-        first, run = requests[0], self.job.run
-        model = self.questions[first.curve].model_in(self.parameters.model_at(np.array(first.values)), first.field)
+    def _settings(self, name: str, requests: dict[Request, Detour], effort: float) -> dict[str, Any]:
+        """For one job of the scan."""
+        (first, detour), run = next(iter(requests.items())), self.job.run
+        model = self.questions[first.curve].model_in(self.parameters.model_at(np.array(first.values)), detour.field)
         settings = {
             "model.couplings": model.couplings,
             "model.g": model.g,
             "model.field": model.field,
             "model.field_direction": model.field_direction or [0, 0, 1],
             "run.temperatures": sorted({request.temperature for request in requests}),
-            "run.observables": sorted({self.questions[request.curve].result for request in requests}),
+            "run.observables": sorted({own.result for own in requests.values()}),
         }
         if name == "nlce" and not self.job.nlce.order:
             expansion = Expansion(self.job.model_copy(update={"model": with_smallest_size(model)}))

@@ -30,10 +30,14 @@ class Sample(NamedTuple):
 
 class Surrogate(Theory):
     def __init__(
-        self, parameters: Parameters, curves: Sequence[Curve], samples: Sequence[Sequence[Sample]] = ()
+        self,
+        parameters: Parameters,
+        curves: Sequence[Curve],
+        questions: Sequence[Question],
+        samples: Sequence[Sequence[Sample]] = (),
     ) -> None:
         """`samples` are by curve."""
-        super().__init__(parameters, curves)
+        super().__init__(parameters, curves, questions)
         uncoupled = np.where(np.arange(len(parameters.names)) < len(parameters.couplings), 0, parameters.start)
         rest, model = smallest_model(parameters.model_at(uncoupled)), smallest_model(parameters.model)
         self.fixed_energy = rest.local_width / 4 if rest.terms else 0

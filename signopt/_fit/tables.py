@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,10 +13,9 @@ import numpy as np
 from signopt._errors import InputError
 from signopt._job.text import NUMBER
 
-COMMENT = re.compile(r"#|%|!|//")
+COMMENT = re.compile(r"(?:^|\s)(?:#|%|!|//)")
 MISSING = ("", "nan", "na", "n/a", "-", "--")
 HEADING_WORD = re.compile(r"[^\s(\[]+(?: ?[(\[][^)\]]*[)\]])?")  # as "T (K)"
-DATE_OR_TIME = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,22 +25,33 @@ class Table:
     lines: list[int]
 
 
-def _cells(line: str) -> list[str]:
+def _separator(line: str) -> str | None:
+    """None stands for spaces."""
     words = line.split()
     if len(words) > 1 and all(map(NUMBER.fullmatch, words)) and ", " not in line and "\t" not in line.strip():
-        return words
-    separator = next((mark for mark in ";\t|," if mark in line.strip(" ")), None)
-    if separator is None:
-        return [word.strip("\"'") for word in words]
+        return None
+    return next((mark for mark in ";\t|," if mark in line.strip(" ")), None)
+
+
+def _cells(line: str) -> list[str]:
+    line = COMMENT.split(line, maxsplit=1)[0]
+    if (separator := _separator(line)) is None:
+        return [word.strip("\"'") for word in line.split()]
     cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
     return [cell.strip().strip("'") for cell in cells]
 
 
-def _looks_like_data(cells: list[str]) -> bool:
-    """Also a row with a slip in it, which must not pass for a title."""
-    filled = [cell for cell in cells if cell.lower() not in MISSING]
-    is_numeric = [re.match(r"[+-]?[.,]?\d", cell) and not DATE_OR_TIME.search(cell) for cell in filled]
-    return len(filled) > 1 and all(is_numeric) and any(map(NUMBER.fullmatch, filled))
+def _first_row(lines: dict[int, list[str]]) -> int | None:
+    """The first line with two numbers that the next is like. One just above it that has a slip is no title either."""
+    numbers = {line: [bool(NUMBER.fullmatch(cell)) for cell in cells] for line, cells in lines.items()}
+    order = list(lines)
+    for place, line in enumerate(order):
+        is_like_the_next = numbers[line] == numbers[order[min(place + 1, len(order) - 1)]]
+        if sum(numbers[line]) > 1 and (all(numbers[line]) or is_like_the_next):
+            while place and len(above := numbers[order[place - 1]]) == len(numbers[line]) and any(above):
+                place -= 1
+            return order[place]
+    return None
 
 
 def number_in(cell: str, place: str) -> float:
@@ -56,28 +67,26 @@ def number_in(cell: str, place: str) -> float:
 
 def read_table(path: Path, text: str, warn: Callable[[str], None]) -> Table:
     """Lines above the first row of numbers are its title and its header."""
-    above, rows = list[str](), dict[int, list[str]]()
-    for number, whole in enumerate(text.replace("\N{MINUS SIGN}", "-").split("\n"), start=1):
-        cells = _cells(COMMENT.split(whole, maxsplit=1)[0])
-        if any(cells) and (rows or _looks_like_data(cells)):
-            rows[number] = cells
-        elif not rows and any(_cells(whole)):
-            above.append(whole.lstrip("#%!/ "))
-    if not rows:
+    texts = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").split("\n")
+    lines = {number: cells for number, cells in enumerate(map(_cells, texts), start=1) if any(cells)}
+    if (first := _first_row(lines)) is None:
         raise InputError(f"{path} " + ("has no row of two numbers or more" if text.strip() else "is empty"))
+    rows = {number: cells for number, cells in lines.items() if number >= first}
     _check_shape(path, rows)
-    values = np.array([[number_in(cell, f"{path}, line {line}") for cell in cells] for line, cells in rows.items()])
-    filled = ~np.isnan(values).all(axis=0)
-    headings = _headings(above, values.shape[1])
+    columns = list(zip(*rows.values(), strict=True))
+    numeric = [place for place, column in enumerate(columns) if any(map(NUMBER.fullmatch, column))]  # and no notes
+    values = [[number_in(cells[place], f"{path}, line {line}") for place in numeric] for line, cells in rows.items()]
+    above = [line.lstrip("#%!/ ") for line in texts[: first - 1] if line.strip(" \t,;|")]
+    headings = _headings(above, _separator(COMMENT.split(texts[max(rows) - 1])[0]), len(columns))
     if not text.endswith("\n") and _seems_cut(list(rows.values())):
         warn(f"{path}, line {max(rows)}: it ends in a number that is shorter than those above it. Is the file cut?")
-    return Table([own for own, kept in zip(headings, filled, strict=True) if kept], values[:, filled], list(rows))
+    return Table([headings[place] for place in numeric], np.array(values), list(rows))
 
 
 def _check_shape(path: Path, rows: dict[int, list[str]]) -> None:
     """Empty cells at the end of a row are evened out."""
     lengths = {line: max(place + 1 for place, cell in enumerate(cells) if cell) for line, cells in rows.items()}
-    width, marks = next(iter(lengths.values())), dict[str, int]()
+    width, marks = min(max(lengths.values()), len(rows[min(rows)])), dict[str, int]()
     for line, cells in rows.items():
         if lengths[line] > width or len(cells) < width:
             cause = "is the file cut?" if line == max(rows) and len(cells) < width else "is a comma used in two ways?"
@@ -99,14 +108,12 @@ def _seems_cut(rows: list[list[str]]) -> bool:
     )
 
 
-def _headings(above: list[str], width: int) -> list[str]:
+def _headings(above: list[str], separator: str | None, width: int) -> list[str]:
     """The last line above the data that has a name for each column; with the one before, if it holds only units."""
     candidates = []
     for line in above[-3:]:
-        names = _cells(line) if re.search(r"[;\t|,]", re.sub(r"\([^)]*\)", "", line)) else HEADING_WORD.findall(line)
-        if len(names) != width and "," in line:
-            names = re.split(r",(?![^(]*\))", line)
-        if len(names) >= width and not any(names[width:]):
+        names = re.split(re.escape(separator) + r"(?![^(]*\))", line) if separator else HEADING_WORD.findall(line)
+        if len(names) >= width and not "".join(names[width:]).strip():
             candidates.append([name.strip(' "') for name in names[:width]])
     if len(candidates) > 1 and any(name.strip("()[]") in ("K", "mK", "Oe", "kOe", "mT") for name in candidates[-1]):
         return [f"{name} ({unit.strip('()[]')})" for name, unit in zip(*candidates[-2:], strict=True)]

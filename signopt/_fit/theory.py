@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,8 @@ from signopt._job.tensor_values import POWDER
 from signopt._model.constants import EMU_PER_BOHR_MAGNETON, LAB_UNITS, OERSTED_PER_TESLA
 from signopt._model.spin_model import SpinModel
 
-LINEAR = 0.04  # a field whose Zeeman energy is below this share of T changes M / H by about 1e-4 at most
+# A field counts as zero if its Zeeman energy is below such a share x of T. It changes M / H by x^2 / 12.
+LINEAR, LINEAR_IN_A_POWDER = 0.005, 0.07
 EMU_PER_MOMENT_AND_TESLA = EMU_PER_BOHR_MAGNETON / OERSTED_PER_TESLA
 
 
@@ -31,6 +32,9 @@ class Question:
     fields: np.ndarray  # none is negative
     direction: list[float] | str | None
     factors: np.ndarray  # from the result per spin, in kelvin and tesla, to the curve's values
+
+    def where(self, kept: np.ndarray) -> "Question":
+        return replace(self, temperatures=self.temperatures[kept], fields=self.fields[kept], factors=self.factors[kept])
 
     def model_in(self, model: ModelSection, field: float) -> ModelSection:
         return model.model_copy(update={"field": field, "field_direction": self.direction})
@@ -46,19 +50,19 @@ def question_for(curve: Curve, section: ModelSection) -> Question:
     model = smallest_model(section.model_copy(update={"field_direction": direction}))
     temperatures, fields, factors = curve.temperatures, np.abs(curve.fields), np.ones(len(curve.values))
     result, lab = curve.quantity, {name: factor for name, (factor, _) in LAB_UNITS.items()}
-    is_linear = (model.largest_moment * fields <= LINEAR * temperatures).all() and model.is_time_reversal_symmetric()
-    if is_linear:
+    is_truly_powder = direction == POWDER and not (isinstance(section.g_or_default, float) and model.is_isotropic())
+    limit = LINEAR_IN_A_POWDER if is_truly_powder and result != "specific_heat" else LINEAR
+    if (model.largest_moment * fields <= limit * temperatures).all() and model.is_time_reversal_symmetric():
         factors = curve.fields * lab[result] if result == "magnetization" else factors * lab[result]
         return Question(result.replace("magnetization", "susceptibility"), temperatures, 0 * fields, direction, factors)
-    if direction == POWDER:
-        if not isinstance(section.g_or_default, float) or not model.is_isotropic():
-            raise InputError(
-                f"fit.data: {curve.name} is measured in up to {fields.max():g} T, where an anisotropic powder is no "
-                "longer linear. Keep to weaker fields or higher T, with field_range or temperature_range"
-            )
-        direction = None
+    if is_truly_powder:
+        raise InputError(
+            f"fit.data: {curve.name} is measured in up to {fields.max():g} T, where an anisotropic powder is no "
+            "longer linear. Keep to weaker fields or higher T, with field_range or temperature_range"
+        )
+    direction = None if direction == POWDER else direction
     if curve.is_ratio:
-        fields = np.maximum(fields, 1e-3 * LINEAR * temperatures / model.largest_moment)
+        fields = np.maximum(fields, 1e-2 * LINEAR * temperatures / model.largest_moment)
         return Question("magnetization", temperatures, fields, direction, lab["susceptibility"] / fields)
     signs = np.sign(curve.fields) if result == "magnetization" else factors
     return Question(result, temperatures, fields, direction, signs * lab[result])
@@ -67,9 +71,8 @@ def question_for(curve: Curve, section: ModelSection) -> Question:
 class Theory(ABC):
     """It pickles, since each start of the optimizer may run on another rank."""
 
-    def __init__(self, parameters: Parameters, curves: Sequence[Curve]) -> None:
-        self.parameters, self.curves = parameters, list(curves)
-        self.questions = [question_for(curve, parameters.model) for curve in curves]
+    def __init__(self, parameters: Parameters, curves: Sequence[Curve], questions: Sequence[Question]) -> None:
+        self.parameters, self.curves, self.questions = parameters, curves, questions
         self._free = [_FreeSpins.of(own.model_in(parameters.model, 0)) for own in self.questions]
 
     @abstractmethod
@@ -77,8 +80,8 @@ class Theory(ABC):
         """To each question."""
 
     def covariances(self, values: np.ndarray) -> list[np.ndarray]:
-        """Of the answers, for each question; empty if they are exact."""
-        return []
+        """Of the answers, for each question."""
+        return [np.zeros((len(question.fields),) * 2) for question in self.questions]
 
     def predictions(self, values: np.ndarray) -> list[np.ndarray]:
         share, constant = (self.parameters.value_of(name, values) for name in ("impurities", "chi0"))

@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 import scipy.linalg
 
 from signopt._fit.minima import Minimum, jacobian_at
+from signopt._fit.misfits import Misfit
 from signopt._fit.theory import Theory
 
 AS_WELL = 9  # a minimum fits as well if its chi^2 is less than so much higher
 UNFIXED = 0.4  # an error of this share of a parameter's size
 SINGULAR = 1e-6
-SYSTEMATIC = 2  # residuals over their own noise
 POOR_FIT, POOR_CURVE = 0.03, 0.1  # residuals over their curve's largest value: of all points, and of one curve
 
 
@@ -31,57 +32,29 @@ class Verdict:
         return np.sqrt(self.covariance.diagonal())
 
 
-def _by_curve(theory: Theory, numbers: np.ndarray) -> list[np.ndarray]:
-    return np.split(numbers, np.cumsum([len(curve.values) for curve in theory.curves])[:-1])
-
-
-def _in_order(theory: Theory, residuals: np.ndarray) -> list[np.ndarray]:
-    """Each curve's, along its axis."""
-    orders = [np.argsort(own.fields if own.is_field_sweep else own.temperatures) for own in theory.curves]
-    return [own[order] for own, order in zip(_by_curve(theory, residuals), orders, strict=True)]
-
-
-def _correlation_factor(residuals: np.ndarray) -> float:
-    """How many neighbouring points count as one. It is 1 unless they clearly go together."""
-    correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals or 1)
-    is_clear = correlation > 2.5 / np.sqrt(len(residuals))
-    return min((1 + correlation) / (1 - correlation), len(residuals) / 3) if is_clear else 1
-
-
-def _variances(theory: Theory, residuals: np.ndarray, leverages: np.ndarray) -> np.ndarray:
-    """Of each point's residual. Where a file gives no errors, the residual itself tells, as in White's estimator."""
-    own_squares, variances = residuals**2 / np.maximum(1 - leverages, 1e-3) ** 1.5, []
-    for curve, squares, ordered in zip(
-        theory.curves, _by_curve(theory, own_squares), _in_order(theory, residuals), strict=True
-    ):
-        variance = squares if curve.errors is None else np.full(len(squares), max(1, squares.mean()))
-        variances.append(variance * _correlation_factor(ordered))
-    return np.concatenate(variances)
-
-
 def judge(theory: Theory, minima: Sequence[Minimum]) -> Verdict:
     parameters, best = theory.parameters, _best_of(theory, minima)
-    sizes, residuals = parameters.sizes_at(best.values), theory.residuals(best.values)
+    sizes, misfits = parameters.sizes_at(best.values), Misfit.of_each_curve(theory, best.values)
     left, strengths, right = np.linalg.svd(jacobian_at(theory, best.values) * sizes, full_matrices=False)
     is_felt = strengths > SINGULAR * strengths[0]
-    response = (right[is_felt].T / strengths[is_felt]) @ left[:, is_felt].T * sizes[:, None]  # to each residual
-    variances = _variances(theory, residuals, (left[:, is_felt] ** 2).sum(axis=1))
-    covariance = (response * variances) @ response.T
-    if solver_noise := theory.covariances(best.values):
-        factors = np.concatenate([question.factors for question in theory.questions]) / theory.scales
-        covariance += (response * factors) @ scipy.linalg.block_diag(*solver_noise) @ (response * factors).T
+    # How each parameter would move with each measured value.
+    response = sizes[:, None] * (right[is_felt].T / strengths[is_felt]) @ left[:, is_felt].T / theory.scales
+    leverages = np.split((left[:, is_felt] ** 2).sum(axis=1), np.cumsum([len(own.residuals) for own in misfits])[:-1])
+    variances = np.concatenate(list(map(Misfit.variances, misfits, leverages)))
+    solver_covariance = scipy.linalg.block_diag(*(own.solver_covariance for own in misfits))
+    covariance = (response * variances + response @ solver_covariance) @ response.T
+
     is_free = (right[~is_felt] ** 2).sum(axis=0) > 1e-4
     is_unfixed = is_free | (covariance.diagonal() > (UNFIXED * sizes) ** 2)
     covariance[is_free], covariance[:, is_free] = np.nan, np.nan
-    verdict = Verdict(
-        best.values, covariance, best.misfit, [n for n, own in zip(parameters.names, is_unfixed, strict=True) if own]
-    )
+    verdict = Verdict(best.values, covariance, best.misfit, list(compress(parameters.names, is_unfixed)))
     if verdict.unfixed:
         verdict.doubts.append(f"the data do not fix {', '.join(verdict.unfixed)}: add a curve, or fit fewer parameters")
     if not best.has_converged:
         verdict.doubts.append("the optimizer has not converged: start again from these values")
-    _judge_rivals(theory, verdict, minima, float(variances.mean()))
-    _judge_residuals(theory, verdict, residuals)
+    noise = (variances + solver_covariance.diagonal()) / theory.scales**2
+    _judge_rivals(theory, verdict, minima, float(noise.mean()))
+    _judge_misfits(verdict, misfits)
     return verdict
 
 
@@ -93,33 +66,29 @@ def _best_of(theory: Theory, minima: Sequence[Minimum]) -> Minimum:
 
 
 def _judge_rivals(theory: Theory, verdict: Verdict, minima: Sequence[Minimum], variance: float) -> None:
-    names, count = theory.parameters.names, len(theory.parameters.couplings)
-    apart = 3 * np.nan_to_num(verdict.errors, nan=np.inf) + 1e-3 * theory.parameters.sizes_at(verdict.values)
-    for minimum in (
-        own for own in minima if own.has_converged and own.misfit < verdict.misfit + AS_WELL * variance + 1e-12
-    ):
-        if all(
-            (np.abs(minimum.values - own) > apart).any()
-            for own in [verdict.values, *(own.values for own in verdict.rivals)]
-        ):
-            verdict.rivals.append(minimum)
-            values = ", ".join(f"{name} = {value:.4g}" for name, value in zip(names, minimum.values, strict=True))
-            swapped = np.abs(np.sort(minimum.values[:count]) - np.sort(verdict.values[:count])).max()
-            if swapped < 1e-3 * np.abs(verdict.values[:count]).max():
-                verdict.remarks.append(f"the same couplings in another order fit as well: {values}")
-            else:
-                verdict.doubts.append(f"another minimum fits as well: {values}")
+    parameters, count = theory.parameters, len(theory.parameters.couplings)
+    apart = 3 * np.nan_to_num(verdict.errors, nan=np.inf) + 1e-3 * parameters.sizes_at(verdict.values)
+    highest = verdict.misfit + AS_WELL * variance + 1e-12
+    for minimum in minima:
+        known = [verdict.values, *(rival.values for rival in verdict.rivals)]
+        is_new = (np.abs(minimum.values - known) > apart).any(axis=1).all()
+        if not (is_new and minimum.has_converged and minimum.misfit < highest):
+            continue
+        verdict.rivals.append(minimum)
+        ours, theirs = np.sort(verdict.values[:count]), np.sort(minimum.values[:count])
+        if np.abs(ours - theirs).max() < 1e-3 * np.abs(ours).max():
+            verdict.remarks.append(
+                f"the same couplings in another order fit as well: {parameters.text_of(minimum.values)}"
+            )
+        else:
+            verdict.doubts.append(f"another minimum fits as well: {parameters.text_of(minimum.values)}")
 
 
-def _judge_residuals(theory: Theory, verdict: Verdict, residuals: np.ndarray) -> None:
-    by_curve = list(zip(theory.curves, _in_order(theory, residuals * theory.scales), strict=True))
-    overall = np.sqrt(np.mean(np.concatenate([own / np.abs(curve.values).max() for curve, own in by_curve]) ** 2))
-    for curve, ordered in by_curve:
-        size, noise = np.sqrt(np.mean(ordered**2)), np.sqrt(np.mean(np.diff(ordered) ** 2) / 2)
-        share = size / np.abs(curve.values).max()
-        if size > SYSTEMATIC * noise and share > 1e-4:
-            finding = f"{curve.name}: the model misses it systematically, by {share:.2%} of its largest value"
-            if share > POOR_CURVE or min(share, overall) > POOR_FIT:
-                verdict.doubts.append(f"{finding}: try other couplings, chi0 or impurities, and check its unit")
-            else:
-                verdict.remarks.append(f"{finding}; the errors are widened for that, but cannot know what is missing")
+def _judge_misfits(verdict: Verdict, misfits: Sequence[Misfit]) -> None:
+    overall = np.sqrt(np.average([own.share**2 for own in misfits], weights=[len(own.residuals) for own in misfits]))
+    for misfit in (misfit for misfit in misfits if misfit.is_systematic):
+        finding = f"{misfit.curve.name}: the model misses it systematically, by {misfit.share:.2%} of its largest value"
+        if misfit.share > POOR_CURVE or min(misfit.share, overall) > POOR_FIT:
+            verdict.doubts.append(f"{finding}: try other couplings, chi0 or impurities, and check its unit")
+        else:
+            verdict.remarks.append(f"{finding}; the errors are widened for that, but cannot know what is missing")

@@ -17,15 +17,16 @@ IDENTITY = "x,y,z"
 
 
 def operations_of(triplets: Sequence[str]) -> list[Operation]:
-    """The identity comes first."""
-    operations = []
+    """Each once, since means are taken over them. The identity comes first."""
+    operations: dict[str, Operation] = {}
     for triplet in [IDENTITY, *triplets]:
         try:
-            matrix = np.array(gemmi.Op(triplet).float_seitz())
+            operation = gemmi.Op(triplet).wrap()
         except (RuntimeError, ValueError):
             raise InputError(f"model.cif: {triplet!r} is no symmetry operation, as '-x, y+1/2, z' is") from None
-        operations.append(Operation(np.rint(matrix[:3, :3]).astype(int), matrix[:3, 3]))
-    return operations
+        matrix = np.array(operation.float_seitz())
+        operations.setdefault(operation.triplet(), Operation(np.rint(matrix[:3, :3]).astype(int), matrix[:3, 3]))
+    return list(operations.values())
 
 
 def crystal_of(section: ModelSection) -> Crystal:

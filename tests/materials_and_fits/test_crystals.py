@@ -122,6 +122,9 @@ def test_a_dry_run_prints_the_bonds_and_the_stored_job_needs_no_file(spinel, tmp
     job = write_job(tmp_path / "job.toml", spinel(couplings={}), basis={})
     rows = [line.split() for line in command("run", job, "--dry-run").stdout.splitlines()]
     assert ["J1", "2.942", "6"] in [row[:3] for row in rows]
+    # By Moriya's rules: the nearest bond has two mirrors, and each third one a centre of inversion.
+    by_name = {row[0]: " ".join(row) for row in rows if row}
+    assert ["along" in by_name["J1"], "none" in by_name["J3a"], "none" in by_name["J3b"]] == [True] * 3
     expand(tmp_path / "out", spinel(unit="K"), [3], order=2)
     (tmp_path / "spinel.cif").unlink()
     assert command("report", tmp_path / "out").returncode == 0

@@ -94,6 +94,7 @@ def test_headings_give_the_units_of_fields_and_name_the_errors(read):
     text = "H (kOe),err,M\n10,0.1,1\n20,0.1,2\n30,0.2,3\n"
     curve = read(text, quantity="magnetization", unit="mu_B", temperature=2)
     assert np.allclose([curve.fields, curve.values, curve.errors], [[1, 2, 3], [1, 2, 3], [0.1, 0.1, 0.2]])
+    assert read("note,chi (cm3/mol; SI),T (K)\na,1,4\nb,2,5\nc,3,6\n").temperatures == pytest.approx([4, 5, 6])
     assert read("T (mK);C\n50;1\n60;2\n70;3\n").temperatures == pytest.approx([0.05, 0.06, 0.07])
 
 
@@ -118,6 +119,7 @@ def test_quantum_designs_files(read):
         ("1,5,0,1\n2,5,0,2\n3,5,0,3\n", {}, "line 1: it has 4 column.*decimal marks"),
         ("1 0.1 7\n2 0.2 8\n3 0.3 9\n", {}, "line 1: it has 3 column.*columns = "),
         ("1O.5 0.1\n2 0.2\n3 0.3\n4 0.4\n", {}, "line 1: '1O.5' is not a number"),
+        ("T,chi\nca. 1,0.1\n2,0.2\n3,0.3\n4,0.4\n", {}, "line 2: 'ca. 1' is not a number"),
         ("1;0,1\n2;0.2\n3;0,3\n", {}, "line 2 has a decimal point, and line 1 a decimal comma"),
         ("1 0.1\n-2 0.2\n3 0.3\n", {}, "line 2: its temperature is not positive"),
         ("T (\u00b0C),chi\n1,0.1\n2,0.2\n3,0.3\n", {}, "the unit of its column"),

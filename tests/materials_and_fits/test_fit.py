@@ -148,8 +148,8 @@ def test_the_expansion_fits_the_warm_data_and_says_what_it_left_out(tmp_path):
 
 def test_monte_carlo_on_a_frustrated_ring(tmp_path):
     temperatures = np.geomspace(4, 100, 30)
-    chi = exact_curve(tmp_path, "susceptibility", temperatures=temperatures)
-    data = data_file(tmp_path / "chi", "susceptibility", temperatures, chi, 1e-3)
+    chi = exact_curve(tmp_path, "magnetization", temperatures=temperatures, field=0.1) * 5584.94 / 1000
+    data = data_file(tmp_path / "chi", "susceptibility", temperatures, chi, 1e-3, field=0.1)
     job = {"model": RING | {"couplings": {"J1": 10, "J2": 2}}, "basis": {"blocks": [[0, 1, 2, 3], [4, 5, 6, 7]]}}
     job |= {"run": {"sampler": "blocks", "sweeps": 10_000, "seed": SEED, "tempering": False, "thermalization": 200}}
     job["fit"] = {"parameters": list(TRUTH), "solver": "run", "data": [data], "starts": 3}

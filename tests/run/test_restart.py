@@ -15,7 +15,8 @@ from tests.helpers import DIMER_EIGEN, SEED, SMALL_LADDER, command, diagonalize,
 RUN = {"temperatures": [0.5], "sweeps": 4000, "chains": 2, "thermalization": 500, "sampler": "plain"}
 
 
-def test_results_are_identical_on_any_number_of_ranks_and_after_kills(tmp_path):
+@pytest.mark.parametrize("rank_counts", [(1, 3), pytest.param((1, 2, 8), marks=pytest.mark.slow)])
+def test_results_are_identical_on_any_number_of_ranks_and_after_kills(tmp_path, rank_counts):
     basis = {"cluster": "dimer", "starts": 3}
     job = write_job(
         tmp_path / "job.toml",
@@ -26,7 +27,7 @@ def test_results_are_identical_on_any_number_of_ranks_and_after_kills(tmp_path):
         sampler="auto",
         tempering=True,
     )
-    for ranks in (1, 2, 3, 8):
+    for ranks in rank_counts:
         assert command("run", job, "--out", tmp_path / str(ranks), ranks=ranks).returncode == 0
         assert points_in(tmp_path / str(ranks)) == points_in(tmp_path / "1")
     warm, cold = points_in(tmp_path / "1")  # which sampler wins the cold point's race is for chance to say

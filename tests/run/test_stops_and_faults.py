@@ -162,7 +162,7 @@ def test_only_rank_0_needs_the_job_and_its_folder(tmp_path):
     first, second = tmp_path / "first", tmp_path / "second"
     for folder in (first, second):
         folder.mkdir()
-    job = write_job(first / "job.toml", basis={"cluster": "dimer", "starts": 1}, sweeps=8000, chains=4)
+    job = write_job(first / "job.toml", sweeps=8000, chains=4)
     for sweeps in (4000, 8000):
         run = [sys.executable, "-m", "signopt.run", job.name, "--out", "out", f"--set=run.sweeps={sweeps}"]
         line = [*MPIRUN.split(), "-n", "1", "-wdir", first, *run, ":", "-n", "2", "-wdir", second, *run]

@@ -1,0 +1,65 @@
+"""How a fit misses one curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from signopt._fit.curves import Curve
+from signopt._fit.theory import Theory
+
+SYSTEMATIC = 2  # residuals over the noise of the data and the solver
+NEGLIGIBLE = 1e-4  # of a curve's largest value
+
+
+@dataclass(frozen=True, eq=False)
+class Misfit:
+    """In the curve's own unit."""
+
+    curve: Curve
+    residuals: np.ndarray
+    solver_covariance: np.ndarray
+
+    @classmethod
+    def of_each_curve(cls, theory: Theory, values: np.ndarray) -> list["Misfit"]:
+        parts = zip(
+            theory.curves, theory.questions, theory.predictions(values), theory.covariances(values), strict=True
+        )
+        return [
+            cls(curve, fitted - curve.values, np.outer(question.factors, question.factors) * covariance)
+            for curve, question, fitted, covariance in parts
+        ]
+
+    @property
+    def _along_the_curve(self) -> np.ndarray:
+        return self.residuals[np.argsort(self.curve.fields if self.curve.is_field_sweep else self.curve.temperatures)]
+
+    @property
+    def _solver_variance(self) -> float:
+        return float(self.solver_covariance.diagonal().mean())
+
+    @property
+    def share(self) -> float:
+        """The root mean square, over the curve's largest value."""
+        return float(np.sqrt(np.mean(self.residuals**2)) / np.abs(self.curve.values).max())
+
+    @property
+    def is_systematic(self) -> bool:
+        noise = np.mean(np.diff(self._along_the_curve) ** 2) / 2 + self._solver_variance
+        return bool(np.mean(self.residuals**2) > SYSTEMATIC**2 * noise and self.share > NEGLIGIBLE)
+
+    def _points_that_count_as_one(self) -> float:
+        """More than 1 if neighbours clearly go together, and the solver's own noise does not explain that."""
+        ordered, count = self._along_the_curve, len(self.residuals)
+        correlation = ordered[1:] @ ordered[:-1] / (ordered @ ordered or 1)
+        is_clear = correlation > 2.5 / np.sqrt(count) and correlation * np.mean(ordered**2) > 3 * self._solver_variance
+        return min((1 + correlation) / (1 - correlation), max(1, count / 3)) if is_clear else 1
+
+    def variances(self, leverages: np.ndarray) -> np.ndarray:
+        """Of each measured point. Where the file gives no errors, its residual tells, as in White's estimator.
+
+        A point's leverage is how far the fit follows it, which makes its residual too small.
+        """
+        variances, errors = self.residuals**2 / np.maximum(1 - leverages, 1e-3) ** 1.5, self.curve.errors
+        if errors is not None:
+            variances = errors**2 * max(1, np.mean(variances / errors**2))
+        return variances * self._points_that_count_as_one()
