@@ -37,6 +37,7 @@ EVENT = np.dtype([("time", "f8"), ("op", "i4"), ("vertex", "i4")])
 
 cdef double ALMOST_ZERO = 1e-60    # stands in for a trace of zero, so that it can be divided out again
 cdef int64_t STARTING_SWEEPS = 40  # at most, while the blocks are pinned or soft
+cdef double WORK_UNIT = 0.7        # in the SSE kernels' units; timed on two processors, it was 0.55 and about 0.9
 
 cdef struct Tuning:                # sums over the thermalization, in which old sweeps fade
     double sweeps, vertices, worms, steps
@@ -312,7 +313,7 @@ cdef class BlockChain:
                 self.add_diagonals(quantities, self.vertex_sign())
                 named.s_imag += sample.phase.imag
                 named.operators += self.vertex_count()
-                named.work += self.bench.work
+                named.work += WORK_UNIT * self.bench.work
 
     def substitution_ratios(self, int64_t sweeps, const int32_t[:, :, ::1] substitutes):
         """By vertex, side and substitute: the mean sum of d ln f / dx, if x times that is added to the operator.

@@ -8,7 +8,7 @@ import numpy as np
 
 from signopt._job.schema import Job
 from signopt._samplers.chain import short_run
-from signopt._samplers.protocol import Setup, Workshop
+from signopt._samplers.protocol import WORK_PER_SECOND, Setup, Workshop
 from signopt._statistics.jackknife import Pool
 from signopt._statistics.seeds import seed_sequence
 from signopt._tasks import Task
@@ -21,6 +21,7 @@ CHAIN_WORK = 1e9  # a longer heat is shared among several chains, and so among r
 SHORTEST_BIN, USUAL_BIN = 12, 60  # sweeps
 NO_MATTER = 1.25  # a factor in the cost
 SHARE_OF_POINT = 0.15  # of its work, for its race
+AMPLE_WORK = 3 * WORK_PER_SECOND  # a cheap point's race may take so much, but no more than the point itself
 WIDEST_GAP = 1.7  # between two temperatures with the same winner, for all between them to take it too
 
 
@@ -89,7 +90,8 @@ def _standings(bins: Mapping[Setup, np.ndarray], sign_power: float) -> list[Stan
         believed = max(math.hypot(max(sign, 0), error), 1e-12)
         is_trusted = max(sign, 0) >= setup.lowest_trusted_sign
         cost = variance * work / sweeps / believed ** (2 * sign_power) if is_trusted else math.inf
-        noise = math.sqrt(2 * (lengths**2).sum()) / sweeps
+        # The relative error of a variance: that of Gaussian bins, or more if a few bins make most of it.
+        noise = max(math.sqrt(2 * (lengths**2).sum()) / sweeps, float(np.linalg.norm(squares) / (squares.sum() or 1)))
         standings.append(Standing(setup, sign, error, cost, math.hypot(noise, 2 * sign_power * error / believed), work))
     return sorted(standings, key=lambda standing: standing.cost)
 
@@ -150,6 +152,11 @@ def telling_temperature(
         temperature *= 1.25
 
 
+def _budget(job: Job, field: Sequence[Setup]) -> float:
+    work = min(job_work(job, setup) for setup in field)
+    return max(SHARE_OF_POINT * work, min(work, AMPLE_WORK))
+
+
 def winners(workshop: Workshop, fields: Sequence[Mapping[str, Setup]]) -> list[Setup]:
     """One for each field, which has one temperature. Set-ups of one name are alike at all temperatures.
 
@@ -161,7 +168,7 @@ def winners(workshop: Workshop, fields: Sequence[Mapping[str, Setup]]) -> list[S
     due, stretches = sorted({*contested[:1], *contested[-1:]}), [contested]
     while due:
         entrants = [list(fields[place].values()) for place in due]
-        budgets = [SHARE_OF_POINT * min(job_work(workshop.problem.job, setup) for setup in own) for own in entrants]
+        budgets = [_budget(workshop.problem.job, own) for own in entrants]
         for place, standings in zip(due, race(workshop, entrants, budgets), strict=True):
             names[place] = next(name for name, setup in fields[place].items() if setup is standings[0].setup)
         due, undecided = [], []

@@ -1,6 +1,7 @@
 """From a job's blocks, which it gives or a search finds, to a set-up for each temperature."""
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
@@ -27,7 +28,7 @@ NEAR = 1.15  # up to so many times the race's temperature, its winner needs no n
 class BlockSampler(Sampler):
     name = BlockSetup.sampler
     search_name = "blocks"
-    challenges_below = 0.95
+    challenges_below = math.inf  # its energy scatters so much less that it often wins where both signs are 1
 
     def objection(self, problem: Problem) -> str | None:
         given, is_named = problem.given, problem.job.run.sampler == self.name

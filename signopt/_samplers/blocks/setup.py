@@ -35,7 +35,7 @@ FEWEST_DEFAULT_SWEEPS, MOST_DEFAULT_SECONDS = 10_000, 120
 
 
 def work_per_vertex(multiplications: float) -> float:
-    """In a sweep, where a product of a block's matrices takes so many. It is fitted to the kernel's count."""
+    """In a sweep, where a product of a block's matrices takes so many. It errs on the dear side."""
     return 2300 + 1.8 * multiplications
 
 
