@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.optimize
+from scipy.stats import qmc
 
 from signopt._fit.theory import Theory
 from signopt._frame.saved_tasks import SavedTasks
@@ -28,13 +29,15 @@ def starts_around(theory: Theory, centre: np.ndarray, limits: np.ndarray, seed: 
     """The first is the centre. The others spread its couplings over both signs, and over their common scale."""
     parameters = theory.parameters
     count, starts = len(parameters.couplings), np.tile(centre, (parameters.fit.starts, 1))
-    if not count:
+    if not count or len(starts) == 1:
         return starts[:1]
-    spread = np.random.default_rng(seed_sequence(seed, "starts")).uniform(-1, 1, (len(starts) - 1, count + 1))
+    cube = qmc.LatinHypercube(count + 1, seed=np.random.default_rng(seed_sequence(seed, "starts")))
+    spread = 2 * cube.random(len(starts) - 1) - 1
     if np.isfinite(limits[:, :count]).all():
         starts[1:, :count] = limits[:, :count].mean(axis=0) + spread[:, 1:] * np.ptp(limits[:, :count], axis=0) / 2
     else:
-        shifted = centre[:count] + 1.3 * parameters.sizes_at(centre)[:count] * spread[:, 1:]
+        middles = np.outer(np.arange(len(spread)) % 2, centre[:count])  # zero and the centre, in turn
+        shifted = middles + 1.3 * parameters.sizes_at(centre)[:count] * spread[:, 1:]
         starts[1:, :count] = shifted * WIDEST_SCALE ** spread[:, :1]
     return starts
 

@@ -87,6 +87,8 @@ class Rounds:
                 f"Round {number}, {'in full' if is_close else 'rough'}, at {self._parameters.text_of(centre)}"
             )
             outcome = self._round(centre, is_close)
+            if outcome is None and is_close:
+                break
             if outcome is None:  # all is too cold for so strong couplings, and the start may simply be too large
                 centre = np.where(np.arange(len(centre)) < count, centre / 2, centre)
                 continue
@@ -98,8 +100,8 @@ class Rounds:
                 break
         if outcome is None:
             raise InputError(
-                f"fit.data: all data are too cold for {' and '.join(self._solvers.names)}, at any couplings near the "
-                "model's. Add warmer data, or choose another fit.solver"
+                f"fit.data: no reliable results from {' and '.join(self._solvers.names)}, at any couplings near the "
+                "model's. Add warmer data, choose another fit.solver, or for Monte Carlo raise run.effort or run.sweeps"
             )
         return outcome
 
@@ -111,7 +113,8 @@ class Rounds:
             return None
         curves = [self._curves[number].where(reliable[number]) for number in kept]
         questions = [self._blank.questions[number].where(reliable[number]) for number in kept]
-        theory = Surrogate(self._parameters, curves, questions, [self._samples[number] for number in kept])
+        samples = [[own for own in self._samples[number] if own.is_reliable or not is_close] for number in kept]
+        theory = Surrogate(self._parameters, curves, questions, samples)
         limits, count = self._parameters.limits(), len(self._parameters.couplings)
         reach = (2 * CLOSE_STEP if is_close else REACH) * self._parameters.sizes_at(centre)
         limits[:, :count] = (centre + np.outer([-1, 1], reach))[:, :count]
@@ -128,7 +131,7 @@ class Rounds:
             nodes, models = dict.fromkeys(_nodes(question, margin)), _models_around(centre, step, question, self._blank)
             requests += (own := [Request(number, values, *node) for values in models for node in nodes])
             central.append(own[: len(nodes)])
-        answers, reliable, served = self._solvers.answer(requests, effort), [], defaultdict(list)
+        answers, reliable, served = self._solvers.answer(requests, effort, not is_close), [], defaultdict(list)
         for request, sample in answers.items():
             self._samples[request.curve].append(sample)
         for question, asked in zip(self._blank.questions, central, strict=True):

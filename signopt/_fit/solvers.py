@@ -58,12 +58,16 @@ class Solvers:
     out: Path
     farm: Farm
 
-    def answer(self, requests: Sequence[Request], effort: float) -> dict[Request, Sample]:
-        """Each by the first solver that is reliable there. Those that none can answer are left out."""
+    def answer(self, requests: Sequence[Request], effort: float, is_rough: bool) -> dict[Request, Sample]:
+        """Each by the first solver that is reliable there. Those that none can answer are left out.
+
+        A rough round only steers, so it also takes runs that are too short to prove their errors.
+        """
         answers: dict[Request, Sample] = {}
         for name in self.names:
             if left := [request for request in requests if request not in answers]:
-                answers |= self._ask(name, left, effort)
+                found, is_lenient = self._ask(name, left, effort), is_rough and name == "run"
+                answers |= {request: own for request, own in found.items() if own.is_reliable or is_lenient}
         return answers
 
     def _detour_for(self, name: str, request: Request) -> Detour:
@@ -95,10 +99,9 @@ class Solvers:
             for request in own:
                 point, result = by_temperature[request.temperature], detours[request].result
                 mean, error = point.result("lab", result).times(detours[request].factor / LAB_UNITS[result][0])
-                if mean is None or error is None or (result,) in point.unreliable:
-                    continue
-                if error <= LARGEST_ERRORS[name] * abs(mean):
-                    samples[request] = Sample(name, np.array(request.values), *request[2:], mean, error)
+                if mean is not None and error is not None and error <= LARGEST_ERRORS[name] * abs(mean):
+                    is_reliable = (result,) not in point.unreliable
+                    samples[request] = Sample(name, np.array(request.values), *request[2:], mean, error, is_reliable)
         return samples
 
     def _settings(self, name: str, requests: dict[Request, Detour], effort: float) -> dict[str, Any]:

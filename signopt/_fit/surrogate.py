@@ -26,6 +26,7 @@ class Sample(NamedTuple):
     field: float
     mean: float
     error: float
+    is_reliable: bool
 
 
 class Surrogate(Theory):

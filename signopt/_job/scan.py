@@ -24,7 +24,7 @@ MOST_JOBS = 10_000
 SHARED_KEYS = ("run.walltime", "run.checkpoint_interval")
 RIVAL_KEYS = {"basis.file": "kind", "basis.kind": "file"}  # a scan of the one replaces the other
 
-# These keys came after version 0.1.0, in which an axis of such a name could only be a coupling.
+# These keys came after version 0.1.0, in which an axis of such a name could only be a coupling, or tables of keys.
 NEWER_KEYS = {"unit", "g", "field_direction", "cif", "magnetic", "crystal", "blocks", "largest_block", "search_time"}
 NEWER_KEYS |= {"tempering", "effort", "method", "vectors", "steps", "exact"}
 
@@ -152,7 +152,7 @@ def _settings(values: dict[str, Any], model: ModelSection) -> Iterator[tuple[str
         section = next((section for section, keys in SECTIONS.items() if first in keys.model_fields), None)
         if _names_a_coupling(name, value, model):
             yield f"model.couplings.{name}", value
-        elif section:
+        elif section and not _is_only_a_label(name, value, model):
             yield f"{section}.{name}", value
         elif isinstance(value, dict) and "." not in name:
             yield from _settings(value, model)
@@ -166,3 +166,12 @@ def _names_a_coupling(name: str, value: Any, model: ModelSection) -> bool:
     if is_with_dm or name.lower() not in NEWER_KEYS:
         return is_with_dm
     return name.lower() in map(str.lower, [*model.couplings, *coupling_names(model)])
+
+
+def _is_only_a_label(name: str, value: Any, model: ModelSection) -> bool:
+    """An axis of tables may have any name that was free in version 0.1.0, unless the model gives that key a table."""
+    return (
+        isinstance(value, dict)
+        and name.lower() in NEWER_KEYS
+        and not isinstance(getattr(model, name.lower(), None), dict)
+    )

@@ -40,8 +40,9 @@ def test_terms_that_conserve_spin_z_only_together_have_a_susceptibility(tmp_path
     run = {"temperatures": [0.5], "observables": ["susceptibility"]}
     (point,) = diagonalize(tmp_path / "all", terms(3), {"kind": "computational"}, **run)
     assert point["susceptibility"]["mean"] == pytest.approx(2 / (3 + np.exp(2)))
-    with pytest.raises(InputError, match="conserves S"):
-        diagonalize(tmp_path / "xx", terms(1), **run)
+    # The field joins the levels -1/4 and 1/4 of S^x S^x, by a matrix element of 1.
+    (point,) = diagonalize(tmp_path / "xx", terms(1), {"kind": "computational"}, **run)
+    assert point["susceptibility"]["mean"] == pytest.approx(np.tanh(0.5))
 
 
 def test_results_know_what_they_hold(tmp_path):

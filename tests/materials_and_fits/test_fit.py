@@ -151,7 +151,7 @@ def test_monte_carlo_on_a_frustrated_ring(tmp_path):
     chi = exact_curve(tmp_path, "magnetization", temperatures=temperatures, field=0.1) * 5584.94 / 1000
     data = data_file(tmp_path / "chi", "susceptibility", temperatures, chi, 1e-3, field=0.1)
     job = {"model": RING | {"couplings": {"J1": 10, "J2": 2}}, "basis": {"blocks": [[0, 1, 2, 3], [4, 5, 6, 7]]}}
-    job |= {"run": {"sampler": "blocks", "sweeps": 10_000, "seed": SEED, "tempering": False, "thermalization": 200}}
+    job |= {"run": {"sampler": "blocks", "sweeps": 60_000, "seed": SEED, "tempering": False, "thermalization": 200}}
     job["fit"] = {"parameters": list(TRUTH), "solver": "run", "data": [data], "starts": 3}
     (tmp_path / "job.toml").write_text("".join(f"{name} = {toml_of(table)}\n" for name, table in job.items()))
     arguments = ["fit", tmp_path / "job.toml", "--out", tmp_path / "out"]

@@ -17,6 +17,7 @@ GEOMETRY = {
     "triangular-ladder": ({"J1": 2, "J2": 2}, (3, 1), {"dimer": (2, "J1")}),
     "fully-frustrated-ladder": ({"Jr": 1, "Jx": 4}, (3, 2), {"dimer": (2, "Jr")}),
     "square": ({"J1": 4, "J2": 4}, (3, 4), {"dimer": (2, "J1")}),
+    **dict.fromkeys(["cubic", "simple-cubic"], ({"J1": 6, "J2": 12}, (3, 20), {"dimer": (2, "J1")})),
     "maple-leaf": ({"Jh": 2, "Jt": 2, "Jd": 1}, (3, 4 / 3), {"dimer": (2, "Jd"), "trimer": (3, "Jt")}),
     "star": ({"Jt": 2, "Jd": 1}, (3, 1 / 3), {"dimer": (2, "Jd"), "trimer": (3, "Jt")}),
     "ladder": ({"Jr": 1, "Jl": 2, "Jx": 2}, (3, 2), {"dimer": (2, "Jr")}),

@@ -22,8 +22,8 @@ def test_high_temperature_series(tmp_path, lattice, order, series):
 
 
 def test_the_star_lattice_converges_down_to_a_point(tmp_path):
-    warm, cool, cold = expand(tmp_path, STAR, [0.5, 0.3, 0.05])
-    assert (warm["expansion"], warm["order"]) == ("trimer", 4)
+    warm, cool, cold = expand(tmp_path, STAR, [0.5, 0.3, 0.05], order=4)
+    assert warm["expansion"] == "trimer"
     assert warm["energy"]["mean"] == pytest.approx(-0.22035, abs=1e-5)
     assert cool["energy"]["mean"] == pytest.approx(-0.2524, abs=1e-4)
     assert warm["reliable"]
@@ -121,12 +121,17 @@ def test_errors_cover_the_free_fermions_of_the_xy_chain(tmp_path, field):
     assert points[0]["specific_heat"]["error"] < 1e-5
 
 
-@pytest.mark.parametrize(("lattice", "series"), [("kagome", 0.05996783), ("pyrochlore", 0.0528103)])
-@pytest.mark.parametrize("keys", [{"order": 4}, pytest.param({}, marks=pytest.mark.slow)], ids=["order 4", "defaults"])
-def test_the_susceptibility_is_that_of_the_high_temperature_series(tmp_path, lattice, series, keys):
+@pytest.mark.parametrize(
+    ("lattice", "expansion", "order", "series"),
+    [("kagome", "triangle", 5, 0.05996783), ("pyrochlore", "corner-tetrahedra", 4, 0.0528103)],
+)
+@pytest.mark.parametrize("with_defaults", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_the_susceptibility_is_that_of_the_high_temperature_series(
+    tmp_path, lattice, expansion, order, series, with_defaults
+):
     """The series to order 12 are those of the Dyn-HTE project."""
-    expansion = {"kagome": "triangle", "pyrochlore": "corner-tetrahedra"}[lattice]
-    (point,) = expand(tmp_path, {"lattice": lattice}, [3], **keys and keys | {"expansion": expansion})
+    keys = {} if with_defaults else {"order": order, "expansion": expansion}
+    (point,) = expand(tmp_path, {"lattice": lattice}, [3], **keys)
     assert point["expansion"] == expansion
     assert point["susceptibility"]["mean"] == pytest.approx(series, abs=1e-5)
 

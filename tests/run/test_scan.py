@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import signopt
 from signopt._errors import InputError
 from signopt._job.loading import SECTIONS, check_job, load_job, set_key
-from signopt._job.scan import SHARED_KEYS, folder_name, variants_of
+from signopt._job.scan import NEWER_KEYS, SHARED_KEYS, folder_name, variants_of
 from signopt._samplers.sse.search import candidates
 from signopt._storage.folder import Folder
 from tests.helpers import DIMER_EIGEN, ROOT, SEED, SMALL_LADDER, command, points_in, sample, toml_of, write_job
@@ -138,3 +138,10 @@ def test_a_scans_job_is_the_typed_job_with_that_key_set(tmp_path_factory, key, b
     scanned = outcome(tree | {"scan": {key: [value]}})
     set_key(tree, key, value)
     assert scanned == outcome(tree)
+
+
+@pytest.mark.parametrize("name", sorted(NEWER_KEYS))
+def test_an_axis_of_tables_may_still_have_the_name_of_a_newer_key(name):
+    scan = {name: [{"kind": "computational", "cluster": "site"}, DIMER_EIGEN]}
+    variants = variants_of(check_job({"model": SMALL_LADDER, "run": {"temperatures": [1]}, "scan": scan}), print)
+    assert [variant.job.basis.kind for variant in variants] == ["computational", "eigen"]

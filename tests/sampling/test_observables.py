@@ -80,7 +80,6 @@ def test_the_susceptibility_is_the_slope_of_the_magnetization(tmp_path):
     ("model", "run", "message"),
     [
         (SMALL_LADDER, {"observables": ["suceptibility"]}, "did you mean susceptibility"),
-        (SMALL_LADDER | {"terms": [{"sites": [0], "real": [[0, 1], [1, 0]]}]}, {"observables": ALL}, "conserves S"),
         (SMALL_LADDER, {"observables": ALL, "momenta": [[0.3]]}, r"the nearest that does is \(1/4\)"),
         ({"bonds": [[0, 1, 1]]}, {"observables": ALL}, "needs model.positions"),
     ],

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from signopt._job.schema import RunSection
 from signopt._samplers.protocol import Kernel, Setup
 from signopt._samplers.racing import race, winners
 from signopt._statistics.sums import COLUMNS
@@ -62,7 +63,7 @@ class Bench:
 
     @property
     def problem(self):
-        return SimpleNamespace(job=SimpleNamespace(run=SimpleNamespace(seed=self.seed, sweeps=10**7)))
+        return SimpleNamespace(job=SimpleNamespace(run=RunSection(temperatures=[1], seed=self.seed, sweeps=10**7)))
 
     def run(self, tasks):
         self.names += tasks
