@@ -1,11 +1,14 @@
 """The pictures and tables of scripts/showcases.py."""
 
+import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from signopt._estimate import Estimate
 from signopt._frame.screen import Screen
 from signopt._points import Point
 from signopt._report.comparison import compare
@@ -14,8 +17,25 @@ from signopt._report.sources import Source
 from signopt._report.style import COLOURS, legend_below, panels, save, style_of
 
 RESULTS = ("energy", "specific_heat", "susceptibility", "entropy")
-SAMPLERS = ("computational basis", "optimized basis", "traced sampler", "defaults, with blocks")
+HEAT = ("specific_heat",)
+SSE = ("computational basis", "optimized basis", "traced sampler")
 REACHING_SIGN, WANTED_ERROR, COLDER = 0.05, 1e-3, 0.88
+
+
+def heat_from_energies(points: Sequence[Point]) -> list[Point]:
+    """The mean of C between neighbouring temperatures. When it is cold, that is far less noisy than C itself."""
+    slopes, known = (
+        [],
+        [point for point in points if point.result("energy").error and ("energy",) not in point.unreliable],
+    )
+    for pair in itertools.pairwise(known):
+        temperatures, (means, errors) = (
+            [own.temperature for own in pair],
+            np.transpose([own.result("energy") for own in pair]),
+        )
+        slope = Estimate(np.diff(means)[0] / np.diff(temperatures)[0], np.hypot(*errors) / np.ptp(temperatures))
+        slopes.append(replace(pair[0], temperature=float(np.mean(temperatures)), results={HEAT: slope}, unreliable=[]))
+    return slopes
 
 
 def results_figure(lattice: str, run: Source, expansion: Source, lanczos: Source) -> Figure:
@@ -26,21 +46,23 @@ def results_figure(lattice: str, run: Source, expansion: Source, lanczos: Source
         Curve(f"Lanczos, {lanczos.points[0].spins} spins", lanczos.points): {"color": COLOURS[4], "linestyle": "--"},
     }
     for axes, name in zip(grid.flat, RESULTS, strict=True):
-        sampled = Curve(f"Monte Carlo, {run.points[0].spins} spins", run.points)
+        points = heat_from_energies(run.points) if (name,) == HEAT else run.points
+        sampled = Curve(f"Monte Carlo, {run.points[0].spins} spins", points)
         handles += draw_curve(axes, sampled, (name,), linestyle="", **style_of(0))
         for curve, style in lines.items():
             handles += draw_curve(axes, curve, (name,), **style)
         label_axes(axes, name)
-    grid[0, 1].set_ylim(0, 2 * max(point.result("specific_heat").mean or 0 for point in lanczos.points))
+    grid[0, 1].set_ylim(0, 1.6 * max(point.result("specific_heat").mean or 0 for point in lanczos.points))
     figure.suptitle(f"The {lattice} antiferromagnet")
     legend_below(figure, handles)
     return figure
 
 
-def sign_curves(run: Source, signs: Source) -> list[Curve]:
-    count = len(signs.points) // (len(SAMPLERS) - 1)
-    groups = [*(signs.points[first : first + count] for first in range(0, len(signs.points), count)), run.points]
-    return [Curve(name, points) for name, points in zip(SAMPLERS, groups, strict=True)]
+def sign_curves(signs: Source, run: Source) -> list[Curve]:
+    """The three SSE samplers, and then the blocks that the run chose when it was coldest."""
+    count, coldest = len(signs.points) // len(SSE), min(run.points, key=lambda point: point.temperature)
+    curves = [Curve(name, signs.points[number * count : (number + 1) * count]) for number, name in enumerate(SSE)]
+    return [*curves, Curve("block sampler", [point for point in run.points if point.basis == coldest.basis])]
 
 
 def reach_figure(curves: dict[str, list[Curve]]) -> Figure:
@@ -82,9 +104,9 @@ def draw_all(out: Path, lattices: Sequence[str]) -> None:
             Source.read(out / lattice / name, screen.warn) for name in ("run", "expansion", "lanczos", "signs")
         )
         save(results_figure(lattice, run, expansion, lanczos), out / "figures" / f"showcase-{lattice}.png")
-        curves[lattice] = sign_curves(run, signs)
+        curves[lattice] = sign_curves(signs, run)
         screen.say(f"{lattice}: {predicted_cost(run.points)}")
         compare([run, expansion, lanczos], screen)
     save(reach_figure(curves), out / "figures/reach.png")
     rows = [[name, *(f"{temperature_at(REACHING_SIGN, own.points):.2f}" for own in curves[name])] for name in curves]
-    screen.table([f"T at a sign of {REACHING_SIGN}", *SAMPLERS], rows)
+    screen.table([f"T at a sign of {REACHING_SIGN}", *(curve.label for curve in curves[lattices[0]])], rows)

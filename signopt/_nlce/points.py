@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -106,7 +106,9 @@ def _doubts(session: Session, series: Series, rival: Series | None, place: int) 
         )
         yield list(PROPERTIES), f"{finding}: {remedy}"
     if rival:
-        theirs, settled = rival.results(place), set(PROPERTIES) - set(rival.unconverged(place)) - set(moving)
+        # A short series can be resummed to a steady wrong value, so a rival's bare sums must have converged too.
+        unsettled = {*moving, *rival.unconverged(place), *replace(rival, resummation="bare").unconverged(place)}
+        theirs, settled = rival.results(place), set(PROPERTIES) - unsettled
         gaps = {name: abs(results[name][0] - theirs[name][0]) for name in PROPERTIES if name in settled}
         if apart := [name for name in gaps if gaps[name] > DISAGREEMENT * (results[name][1] + theirs[name][1]) + 1e-9]:
             yield apart, f"the {rival.expansion.units.name} expansion disagrees on the {_listed(apart)}: {remedy}"

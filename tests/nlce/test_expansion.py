@@ -142,3 +142,13 @@ def test_tetrahedra_go_cold_but_an_order_keeps_its_meaning(tmp_path):
     assert point["orders"]["energy"]["bare"][1:] == pytest.approx([-0.394, -0.445, -0.423], abs=6e-4)
     assert point["energy"]["mean"] == pytest.approx(-0.4296, abs=1e-3)
     assert expand(tmp_path / "old", {"lattice": "pyrochlore"}, [3], order=2)[0]["expansion"] == "site"
+
+
+def test_of_two_expansions_that_disagree_only_the_poor_one_is_marked(tmp_path):
+    """C is 0.188 here, by Lanczos on 24 spins. Seven sites give a steady 0.205."""
+    (good,), (poor,) = (
+        expand(tmp_path / name, {"lattice": "kagome"}, [0.7], expansion=name, order=order)
+        for name, order in (("triangle", 6), ("site", 7))
+    )
+    assert (good["reliable"], "specific_heat" in poor["unreliable_results"]) == (True, True)
+    assert good["specific_heat"]["mean"] == pytest.approx(0.188, abs=0.002)
