@@ -12,7 +12,7 @@ from signopt._estimate import Estimate
 from signopt._frame.screen import Screen
 from signopt._points import Point
 from signopt._report.comparison import compare
-from signopt._report.curves import Curve, draw_curve, label_axes
+from signopt._report.curves import Curve, draw_curve, label_axes, use_log_temperatures
 from signopt._report.sources import Source
 from signopt._report.style import COLOURS, legend_below, panels, save, style_of
 
@@ -52,6 +52,7 @@ def results_figure(lattice: str, run: Source, expansion: Source, lanczos: Source
         for curve, style in lines.items():
             handles += draw_curve(axes, curve, (name,), **style)
         label_axes(axes, name)
+        use_log_temperatures(axes)
     grid[0, 1].set_ylim(0, 1.6 * max(point.result("specific_heat").mean or 0 for point in lanczos.points))
     figure.suptitle(f"The {lattice} antiferromagnet")
     legend_below(figure, handles)
@@ -72,6 +73,7 @@ def reach_figure(curves: dict[str, list[Curve]]) -> Figure:
         for number, curve in enumerate(own):
             handles += draw_curve(axes, curve, ("sign",), linestyle="-", **style_of(len(own) - 1 - number))
         label_axes(axes, "sign")
+        use_log_temperatures(axes)
         axes.set(title=f"{lattice}, {own[0].points[0].spins} spins", ylim=(-0.03, 1.03))
         axes.label_outer()
     legend_below(figure, handles)

@@ -1,6 +1,6 @@
 """Runs and draws the showcases: Monte Carlo beside the expansion and Lanczos, and the sign of each sampler.
 
-    mpirun -n 2 python scripts/showcases.py [--out DIR] [--effort 1] [LATTICE ...]
+    mpirun -n 2 python scripts/showcases.py [--out DIR] [--effort 6] [LATTICE ...]
 
 The same command resumes, and a larger effort adds sweeps. The pictures go to DIR/figures.
 """
@@ -28,7 +28,7 @@ LATTICES = {
 }
 
 
-def jobs_of(lattice: str, effort: float) -> Iterator[tuple[str, str, dict[str, Any]]]:
+def jobs_of(lattice: str, effort: float | None) -> Iterator[tuple[str, str, dict[str, Any]]]:
     """A name, a command and a job."""
     job, (supercell, cluster, warm) = tomllib.loads((JOBS / f"{lattice}.toml").read_text()), LATTICES[lattice]
     infinite = {key: value for key, value in job["model"].items() if key not in ("size", "supercell")}
@@ -36,8 +36,8 @@ def jobs_of(lattice: str, effort: float) -> Iterator[tuple[str, str, dict[str, A
     dense = {
         "temperatures": {"start": 0.8 * min(temperatures), "stop": max(temperatures), "count": 50, "spacing": "log"}
     }
-    yield "run", "run", job | {"run": job["run"] | {"effort": effort}}
-    yield "expansion", "nlce", {"model": infinite, "run": dense}
+    yield "run", "run", job | {"run": job["run"] | {"effort": effort or job["run"]["effort"]}}
+    yield "expansion", "nlce", {"model": infinite, "run": dense, "nlce": job.get("nlce", {})}
     yield "lanczos", "exact", {"model": infinite | {"supercell": supercell}, "run": dense}
     methods: list[dict[str, Any]] = [{"kind": "computational", "cluster": "site", "sampler": "plain"}]
     methods += [{"cluster": cluster, "starts": 10, "sampler": sampler} for sampler in ("plain", "traced")]
@@ -48,7 +48,7 @@ def jobs_of(lattice: str, effort: float) -> Iterator[tuple[str, str, dict[str, A
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("lattices", nargs="*", default=list(LATTICES))
-    parser.add_argument("--effort", type=float, default=1, help="as run.effort")
+    parser.add_argument("--effort", type=float, help="in place of the jobs' run.effort")
     parser.add_argument("--out", type=Path, default=Path("results/showcases"))
     options = parser.parse_args()
     os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))  # before NumPy loads

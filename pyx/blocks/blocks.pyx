@@ -37,7 +37,7 @@ EVENT = np.dtype([("time", "f8"), ("op", "i4"), ("vertex", "i4")])
 
 cdef double ALMOST_ZERO = 1e-60    # stands in for a trace of zero, so that it can be divided out again
 cdef int64_t STARTING_SWEEPS = 40  # at most, while the blocks are pinned or soft
-cdef double WORK_UNIT = 0.7        # in the SSE kernels' units; timed on two processors, it was 0.55 and about 0.9
+cdef double WORK_UNIT = 0.7        # in the SSE kernels' units. The processor can change that by about 30%
 
 cdef struct Tuning:                # sums over the thermalization, in which old sweeps fade
     double sweeps, vertices, worms, steps

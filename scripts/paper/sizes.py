@@ -46,7 +46,7 @@ QUICK = {
     "isotropic": ["run.sweeps=300_000"],
     "more-points": ["run.sweeps=400_000"],
     "points": ["run.sweeps=30_000", "basis.starts=50"],
-    "nlce": [_expansions(10, 5, 5, 6, 9)],
+    "nlce": [_expansions(12, 5, 5, 6, 9)],
     "phase-diagram": ["run.sweeps=10_000", "run.chains=1", "run.thermalization=1000", "basis.starts=25", *_grid(8)],
 }
 _BRIEF = ["run.sweeps=1000", "run.thermalization=100", "run.temperatures=[1.2, 0.6]", "basis.starts=1"]

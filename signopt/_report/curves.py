@@ -99,13 +99,18 @@ def draw_curve(axes: Axes, curve: Curve, path: tuple[str, ...], **style: Any) ->
     return handles
 
 
+def use_log_temperatures(axes: Axes) -> None:
+    low, high = axes.dataLim.intervalx
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    axes.xaxis.set(major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter())
+
+
 def label_axes(axes: Axes, name: str, axis: str | None = None) -> None:
     axes.set(xlabel=literal(axis or "T"), ylabel=NAMES.get(name, name.replace("_", " ")))
     low, high = axes.dataLim.intervalx
     if axis is None and np.isfinite(low) and high > 8 * low > 0:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
-        axes.xaxis.set(major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter())
+        use_log_temperatures(axes)
     axes.autoscale_view()
     axes.grid(alpha=0.25)
 
