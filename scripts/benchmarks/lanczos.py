@@ -35,7 +35,7 @@ def _quspins_seconds(model: SpinModel, vector: np.ndarray) -> float:
     basis = spin_basis_1d(len(model.spins), m=0, pauli=0)
     checks = dict.fromkeys(["check_symm", "check_herm", "check_pcon"], False)
     static = [["zz", bonds(1)], ["+-", bonds(0.5)], ["-+", bonds(0.5)]]
-    matrix, result = hamiltonian(static, [], basis=basis, dtype=float, **checks), np.zeros_like(vector)
+    matrix, result = hamiltonian(static, [], basis=basis, dtype=np.float64, **checks), np.zeros_like(vector)
     return _seconds(lambda: matrix.dot(vector, out=result))
 
 
