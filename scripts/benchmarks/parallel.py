@@ -37,9 +37,7 @@ def measure(folder: Path, seconds: float) -> None:
     default = RunSection.model_fields["checkpoint_interval"].default
     print(f"A checkpoint takes {1e3 * each:.1f} ms, which is {each / default:.4%} of the default interval")
 
-    scan = write_job(
-        folder / "scan", LADDER, 'cluster = "dimer", starts = 30', 'temperatures = [0.5], sampler = "plain"'
-    )
+    scan = write_job(folder / "scan", LADDER, 'cluster = "dimer"', 'temperatures = [0.5], sampler = "plain"')
     one, two = (_seconds_of_searches(scan, ranks) for ranks in (1, 2))
     print(f"A scan of 16 searches takes {one:.0f} s on one rank, and is {one / two:.2f} times as fast on two")
 
