@@ -60,8 +60,9 @@ def results_figure(lattice: str, run: Source, expansion: Source, lanczos: Source
 
 
 def sign_curves(signs: Source, run: Source) -> list[Curve]:
-    """The three SSE samplers, and then the blocks that the run chose when it was coldest."""
-    count, coldest = len(signs.points) // len(SSE), min(run.points, key=lambda point: point.temperature)
+    """The three SSE samplers, and then the blocks that the run chose at its coldest resolved point."""
+    resolved = [point for point in run.points if point.result("energy").error]
+    count, coldest = len(signs.points) // len(SSE), min(resolved, key=lambda point: point.temperature)
     curves = [Curve(name, signs.points[number * count : (number + 1) * count]) for number, name in enumerate(SSE)]
     return [*curves, Curve("block sampler", [point for point in run.points if point.basis == coldest.basis])]
 

@@ -23,6 +23,7 @@ NO_MATTER = 1.25  # a factor in the cost
 SHARE_OF_POINT = 0.15  # of its work, for its race
 AMPLE_WORK = 3 * WORK_PER_SECOND  # a cheap point's race may take so much, but no more than the point itself
 WIDEST_GAP = 1.7  # between two temperatures with the same winner, for all between them to take it too
+CLEAR_SIGN = 0.1  # one heat tells it from 0
 
 
 class Standing(NamedTuple):
@@ -157,6 +158,21 @@ def _budget(job: Job, field: Sequence[Setup]) -> float:
     return max(SHARE_OF_POINT * work, min(work, AMPLE_WORK))
 
 
+def _winning_name(workshop: Workshop, field: Mapping[str, Setup], standings: Sequence[Standing]) -> str:
+    """Signs that are lost in their errors favour whoever sweeps fastest. Then the best sign wins, where one shows."""
+    names, leader = {setup: name for name, setup in field.items()}, standings[0]
+    usable = [standing.setup for standing in standings if standing.cost < math.inf]
+    if leader.is_resolved or not usable or not all(setup.at(setup.temperature) for setup in usable):
+        return names[leader.setup]
+
+    def at(temperature: float) -> list[Setup]:
+        return [setup.at(temperature) or setup for setup in usable]
+
+    warmer = at(telling_temperature(workshop, at, leader.setup.temperature, CLEAR_SIGN))
+    best = max(race(workshop, [warmer], [0])[0], key=lambda standing: standing.sign - 2 * standing.sign_error)
+    return names[usable[warmer.index(best.setup)]]
+
+
 def winners(workshop: Workshop, fields: Sequence[Mapping[str, Setup]]) -> list[Setup]:
     """One for each field, which has one temperature. Set-ups of one name are alike at all temperatures.
 
@@ -170,7 +186,7 @@ def winners(workshop: Workshop, fields: Sequence[Mapping[str, Setup]]) -> list[S
         entrants = [list(fields[place].values()) for place in due]
         budgets = [_budget(workshop.problem.job, own) for own in entrants]
         for place, standings in zip(due, race(workshop, entrants, budgets), strict=True):
-            names[place] = next(name for name, setup in fields[place].items() if setup is standings[0].setup)
+            names[place] = _winning_name(workshop, fields[place], standings)
         due, undecided = [], []
         for stretch in (stretch for stretch in stretches if len(stretch) > 2):
             cold, hot, middle = stretch[0], stretch[-1], len(stretch) // 2

@@ -1,6 +1,6 @@
 """The race between set-ups, on made-up ones whose costs are known."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -36,6 +36,14 @@ class Noise(Setup):
 
     def to_tree(self):
         return {}
+
+
+@dataclass(frozen=True, eq=False)
+class Fading(Noise):
+    """Its sign goes as exp(-c / T^2)."""
+
+    def at(self, temperature):
+        return replace(self, temperature=temperature, sign=self.sign ** ((self.temperature / temperature) ** 2))
 
 
 class NoiseKernel(Kernel):
@@ -96,3 +104,8 @@ def test_close_temperatures_share_their_races():
         "cold" if own < 0.25 else "hot" for own in temperatures
     ]
     assert len({name.split()[2] for name in bench.names}) < 12
+
+
+def test_where_no_sign_shows_the_best_sign_wins_and_not_the_fastest_sweep():
+    field = {"fast": Fading("fast", 1, 1, sign=1e-30), "slow": Fading("slow", 1, 1, sign=1e-3, work=1e6)}
+    assert [winners(Bench(SEED + n), [field])[0].sampler for n in range(10)] == ["slow"] * 10
