@@ -1,6 +1,7 @@
 """The pictures and tables of scripts/showcases.py."""
 
 import itertools
+import tomllib
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +20,7 @@ from signopt._report.style import COLOURS, legend_below, panels, save, style_of
 RESULTS = ("energy", "specific_heat", "susceptibility", "entropy")
 HEAT = ("specific_heat",)
 SSE = ("computational basis", "optimized basis", "traced sampler")
-REACHING_SIGN, WANTED_ERROR, COLDER = 0.05, 1e-3, 0.88
+REACHING_SIGN = 0.05
 
 
 def heat_from_energies(points: Sequence[Point]) -> list[Point]:
@@ -41,12 +42,13 @@ def heat_from_energies(points: Sequence[Point]) -> list[Point]:
 def results_figure(lattice: str, run: Source, expansion: Source, lanczos: Source) -> Figure:
     figure, grid = panels(2, 2, 4.4, 3.1)
     details, handles = expansion.points[0].details, []
+    reached = [point for point in run.points if (point.result("sign").mean or 0) > REACHING_SIGN]
     lines = {
         Curve(f"expansion to {details['largest_cluster']} spins", expansion.points): {"color": "black"},
         Curve(f"Lanczos, {lanczos.points[0].spins} spins", lanczos.points): {"color": COLOURS[4], "linestyle": "--"},
     }
     for axes, name in zip(grid.flat, RESULTS, strict=True):
-        points = heat_from_energies(run.points) if (name,) == HEAT else run.points
+        points = heat_from_energies(reached) if (name,) == HEAT else reached
         sampled = Curve(f"Monte Carlo, {run.points[0].spins} spins", points)
         handles += draw_curve(axes, sampled, (name,), linestyle="", **style_of(0))
         for curve, style in lines.items():
@@ -89,18 +91,20 @@ def temperature_at(sign: float, points: Sequence[Point]) -> float:
     return float(1 / np.polyval(np.polyfit(logs, betas, 1), np.log(sign)))
 
 
-def predicted_cost(points: Sequence[Point]) -> str:
-    """The cost goes as 1 / sign^2. The logarithm of the sign bends down on cooling, so this is a lower bound."""
-    warmer, coldest = [point for point in points if point.result("energy").error][-2:]
-    temperature, signs = COLDER * coldest.temperature, np.array([own.result("sign").mean for own in (warmer, coldest)])
-    slope = np.log(signs[1] / signs[0]) / (1 / coldest.temperature - 1 / warmer.temperature)
-    factor = np.exp(slope * (1 / temperature - 1 / coldest.temperature))
-    more = ((coldest.result("energy").error or 0) / WANTED_ERROR / factor) ** 2
-    cost = f"{more * coldest.sweeps:.1e} sweeps and {more * coldest.cpu_seconds / 3600:.3g} CPU hours"
-    return f"At T = {temperature:.3g} the sign would be {factor * signs[1]:.1g}, and E to {WANTED_ERROR} takes {cost}."
+def predicted_cost(points: Sequence[Point], job: Path) -> str:
+    """From a parabola of ln(sign) against 1 / T. The error goes as 1 / (sign sqrt(sweeps)), a sweep's time as 1 / T."""
+    run = tomllib.loads(job.read_text())["run"]
+    known = sorted((point for point in points if point.result("energy").error), key=lambda own: -own.temperature)[-3:]
+    coldest, signs = known[-1], np.array([point.result("sign").mean for point in known])
+    parabola = np.polyfit([1 / point.temperature for point in known], np.log(signs), 2)
+    temperature, more = min(run["temperatures"]), run["sweeps"] / coldest.sweeps
+    sign = np.exp(np.polyval(parabola, 1 / temperature))
+    error = coldest.result("energy").error * signs[-1] / sign / np.sqrt(more)
+    hours = more * coldest.cpu_seconds / 3600 * sum(coldest.temperature / own for own in run["temperatures"])
+    return f"{job.name} would take {hours:.0f} CPU hours. At T = {temperature}: sign {sign:.1g}, E to {error:.1g}."
 
 
-def draw_all(out: Path, lattices: Sequence[str]) -> None:
+def draw_all(jobs: Path, out: Path, lattices: Sequence[str]) -> None:
     screen, curves = Screen(), {}
     for lattice in lattices:
         run, expansion, lanczos, signs = (
@@ -108,7 +112,7 @@ def draw_all(out: Path, lattices: Sequence[str]) -> None:
         )
         save(results_figure(lattice, run, expansion, lanczos), out / "figures" / f"showcase-{lattice}.png")
         curves[lattice] = sign_curves(signs, run)
-        screen.say(f"{lattice}: {predicted_cost(run.points)}")
+        screen.say(predicted_cost(run.points, jobs / f"{lattice}-cluster.toml"))
         compare([run, expansion, lanczos], screen)
     save(reach_figure(curves), out / "figures/reach.png")
     rows = [[name, *(f"{temperature_at(REACHING_SIGN, own.points):.2f}" for own in curves[name])] for name in curves]

@@ -64,7 +64,7 @@ def main() -> int:
     if is_first_copy():
         from showcase_figures import draw_all
 
-        draw_all(options.out, options.lattices)
+        draw_all(JOBS, options.out, options.lattices)
     return 0
 
 

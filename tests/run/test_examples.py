@@ -17,6 +17,11 @@ def test_every_example_job_runs(tmp_path, job, basis):
     assert {point["sweeps"] for point in points_in(tmp_path)} == {600}
 
 
+@pytest.mark.parametrize("job", sorted((ROOT / "jobs/showcases").glob("*.toml")), ids=lambda path: path.name)
+def test_every_showcase_is_a_valid_job(tmp_path, job):
+    assert "The job is valid" in command("run", job, "--dry-run", cwd=tmp_path).stdout
+
+
 def test_a_dry_run_prints_the_size_and_writes_nothing(tmp_path):
     result = command("run", ROOT / "jobs/star.toml", "--dry-run", cwd=tmp_path)
     assert "54 spins, 81 bonds" in result.stdout
