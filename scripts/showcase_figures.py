@@ -84,11 +84,12 @@ def reach_figure(curves: dict[str, list[Curve]]) -> Figure:
 
 
 def temperature_at(sign: float, points: Sequence[Point]) -> float:
-    """From a line of ln(sign) against 1 / T, through the two resolved points whose signs are nearest to it."""
-    rows = [(1 / point.temperature, *point.result("sign")) for point in points]
-    resolved = [(np.log(mean), beta) for beta, mean, error in rows if mean and error and mean > 4 * error]
-    logs, betas = np.transpose(sorted(resolved, key=lambda row: abs(row[0] - np.log(sign)))[:2])
-    return float(1 / np.polyval(np.polyfit(logs, betas, 1), np.log(sign)))
+    """From a line of ln(sign) against 1 / T, between the two points where the sign first falls below this one."""
+    cooling = sorted(points, key=lambda point: -point.temperature)
+    signs = np.array([point.result("sign") for point in cooling]).max(axis=1)  # its error stands in for a smaller sign
+    below = np.flatnonzero(signs < sign)[0]
+    betas = [1 / cooling[place].temperature for place in (below, below - 1)]
+    return float(1 / np.interp(np.log(sign), np.log(signs[[below, below - 1]]), betas))
 
 
 def predicted_cost(points: Sequence[Point], job: Path) -> str:
