@@ -2,7 +2,7 @@
 
     python scripts/blocks_against_lanczos.py [DIR]
 
-It takes about eight minutes on two ranks, and resumes.
+It takes about ten minutes on two ranks, and resumes.
 """
 
 import subprocess
@@ -15,7 +15,7 @@ from benchmarks.jobs import MPIRUN, write_job
 import signopt
 
 MODEL = 'lattice = "kagome", supercell = [[2, 1], [-2, 3]]'
-RUN = 'temperatures = [0.5, 0.3, 0.2], observables = ["susceptibility"], sampler = "blocks"'
+RUN = 'temperatures = [0.5, 0.3, 0.2], observables = ["susceptibility"], sampler = "blocks", effort = 20'
 LARGEST_ERRORS = {"energy": 0.006, "susceptibility": 0.015}
 
 

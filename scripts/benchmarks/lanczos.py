@@ -16,15 +16,12 @@ SUPERCELL = [[2, 1], [-2, 3]]  # 24 spins
 
 
 def _seconds(product: Callable[[], object]) -> float:
-    times = []
-    for _ in range(5):
-        started = time.process_time()
-        product()
-        times.append(time.process_time() - started)
-    return min(times)
+    started = time.process_time()
+    product()
+    return time.process_time() - started
 
 
-def _quspins_seconds(model: SpinModel, vector: np.ndarray) -> float:
+def _quspins_product(model: SpinModel, vector: np.ndarray) -> Callable[[], object]:
     """With its stored sparse matrix, which is its fastest way."""
     from quspin.basis import spin_basis_1d
     from quspin.operators import hamiltonian
@@ -36,19 +33,23 @@ def _quspins_seconds(model: SpinModel, vector: np.ndarray) -> float:
     checks = dict.fromkeys(["check_symm", "check_herm", "check_pcon"], False)
     static = [["zz", bonds(1)], ["+-", bonds(0.5)], ["-+", bonds(0.5)]]
     matrix, result = hamiltonian(static, [], basis=basis, dtype=np.float64, **checks), np.zeros_like(vector)
-    return _seconds(lambda: matrix.dot(vector, out=result))
+    return lambda: matrix.dot(vector, out=result)
 
 
 def measure(folder: Path, seconds: float) -> None:
     model = build_model(ModelSection(lattice="kagome", supercell=SUPERCELL))
     sector = Sector(model.spins, 0)
     operator, (vector, result) = Operator(sector, model.terms, float), np.random.default_rng(1).random((2, sector.size))
-    own = _seconds(lambda: operator.add_product(result, vector))
-    print(f"One product with H on {sector.size} states takes {1e3 * own:.0f} ms", flush=True)
+    products: list[Callable[[], object]] = [lambda: operator.add_product(result, vector)]
     try:
-        print(f"QuSpin's takes {_quspins_seconds(model, vector) / own:.2f} times as long", flush=True)
+        products.append(_quspins_product(model, vector))
     except ImportError:
         print("QuSpin is not installed")
+    # They take turns, since a core's speed drifts.
+    own, *peers = np.median([[_seconds(product) for product in products] for _ in range(40)], axis=0)
+    print(f"One product with H on {sector.size} states takes {1e3 * own:.0f} ms", flush=True)
+    for peer in peers:
+        print(f"QuSpin's takes {peer / own:.2f} times as long", flush=True)
     job = write_job(folder, f'lattice = "kagome", supercell = {SUPERCELL}', "", "temperatures = [0.2, 0.5]")
     started = time.perf_counter()
     megabytes = launch(job, command="exact", launcher=[MPIRUN, "-n", "2"])
