@@ -15,6 +15,7 @@ from signopt._model.clusters import BondType
 
 THRESHOLDS = (2e-2, 5e-3, 1e-3, 1e-4, 1e-6)  # of "almost zero", relative to the largest off-diagonal element
 MOST_STEPS = 12
+WILD_STEP = 100  # radians. A nearly singular Jacobian gives such steps, whose exponential may overflow.
 
 
 def sparsify(types: Sequence[BondType], rotations: Rotations) -> Rotations:
@@ -48,6 +49,8 @@ def _zero_elements(types: Sequence[BondType], rotations: Rotations, masks: list[
         before = norm
         jacobian = _Jacobian(types, matrices, masks, [len(rotation) for rotation in rotations])
         step = lsqr(jacobian, -residual.view(float), atol=1e-5, btol=1e-5, iter_lim=40)[0]
+        if not np.abs(step).max() < WILD_STEP:
+            return None
         turns = map(scipy.linalg.expm, jacobian.generators(step))
         rotations = [scipy.linalg.polar(rotation @ turn)[0] for rotation, turn in zip(rotations, turns, strict=True)]
     return None

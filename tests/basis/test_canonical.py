@@ -4,6 +4,7 @@ import scipy.linalg
 
 from signopt._basis.canonical import canonical_form
 from signopt._basis.rotation import rotate
+from signopt._basis.sparsify import sparsify
 from signopt._model.operators import total_spin
 from tests.helpers import LADDER, POINT_B, STAR, clustered, generator
 
@@ -39,3 +40,13 @@ def test_a_field_forbids_turning_the_spins():
     after = canonical_form(model.types, model.kinds, before)
     for old, new in zip(rotate(model, before).types, rotate(model, after).types, strict=True):
         assert np.sort(np.abs(new.matrix), axis=None) == pytest.approx(np.sort(np.abs(old.matrix), axis=None), abs=1e-9)
+
+
+@pytest.mark.parametrize("length", [1e30, np.nan])
+def test_a_wild_step_leaves_the_basis_as_it_was(monkeypatch, length):
+    model, chance = clustered(LADDER, "dimer"), generator(0)
+    monkeypatch.setattr(
+        "signopt._basis.sparsify.lsqr", lambda jacobian, *_, **__: [length * chance.normal(size=jacobian.shape[1])]
+    )
+    rotations = disguised(model, chance, 1e-3)
+    assert sparsify(model.types, rotations) is rotations
