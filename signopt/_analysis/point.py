@@ -61,6 +61,7 @@ def analyse(
     sign_free: bool = False,
     may_temper: bool = False,
     is_exact: bool = False,
+    planned_sweeps: int = 0,
 ) -> Analysis:
     """Where the sign is not resolved, a ratio with it means nothing, and the signed results are left empty."""
     analysis = Analysis(dict.fromkeys([SIGN, *observables], PlusMinus()))
@@ -68,7 +69,7 @@ def analyse(
     if not (measured := [bins for bins in chains if bins.sweeps]):
         analysis.doubt(everything, ["no sweep has been measured yet: run the job again"])
         return analysis
-    run = _Run(Pool.of(measured), thermalization, may_temper)
+    run = _Run(Pool.of(measured), thermalization, may_temper, planned_sweeps)
     analysis.autocorrelation_time, analysis.round_trips = run.time, run.round_trips
     analysis.doubt(everything, list(run.faults()))
     analysis.doubt([SIGN, *signed], list(run.sign_faults()))
@@ -89,9 +90,9 @@ def analyse(
 class _Run:
     """The bins of all chains, at each length that is long enough for the sign and the energy."""
 
-    def __init__(self, finest: Pool, thermalization: int, may_temper: bool) -> None:
+    def __init__(self, finest: Pool, thermalization: int, may_temper: bool, planned_sweeps: int) -> None:
         chains = len(set(finest.chain_of))
-        self._remedies = Remedies(finest.sweeps, chains, thermalization, may_temper)
+        self._remedies = Remedies(finest.sweeps, chains, thermalization, may_temper, planned_sweeps)
         pools = [finest.regrouped(math.ceil(count / chains)) for count in BIN_COUNTS]
         self._pools = [pool for pool in pools if len(pool) > 1 and _shortness(pool) <= 1] or pools[-1:]
         self._pool = self._pools[0]

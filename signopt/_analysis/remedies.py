@@ -17,9 +17,12 @@ class Remedies:
     chains: int
     thermalization: int
     may_temper: bool  # it is not tempered, and could be
+    planned_sweeps: int  # which a stopped job has not reached yet
 
     def _more_sweeps(self, factor: float) -> str:
-        return f"set run.sweeps = {_rounded_up(max(2, factor) * self.sweeps)} or more"
+        if (needed := max(2, factor) * self.sweeps) <= self.planned_sweeps:
+            return f"run the job again, to finish its {self.planned_sweeps:_} sweeps"
+        return f"set run.sweeps = {_rounded_up(needed)} or more"
 
     def _or_tempering(self) -> str:
         return ", or run.tempering = true with another --out" if self.may_temper else ""
@@ -31,7 +34,10 @@ class Remedies:
         state = f"the sign is not resolved ({mean:.2g} +- {error:.2g}, and {ERRORS_TO_REPORT} errors are needed)"
         if mean > ERRORS_TO_STEER * error:
             return f"{state}: {self._more_sweeps((10 * error / mean) ** 2)}"
-        return f'{state}: {self._more_sweeps(100)}. It may be far smaller still; run.sampler = "auto" seeks the best'
+        return (
+            f"{state}: {self._more_sweeps(100)}. It may be far smaller still, and then only a higher temperature, "
+            "fewer spins or a better sampler helps"
+        )
 
     def heavy_tails(self, deciding: float, needed: float) -> str:
         return (

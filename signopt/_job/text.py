@@ -16,6 +16,7 @@ MARKED_ENCODINGS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
+QUOTING_HINT = """. A name with more than A to Z, digits, _ and - needs quotes, as in "Gamma'" = 0.1"""
 
 
 @patiently
@@ -43,14 +44,18 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        hint = QUOTING_HINT if "after a key" in str(error) or "for a key part" in str(error) else ""
+        raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return the end of a message about an unknown name."""
     by_lower = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.7)
-    return f"did you mean {by_lower[close[0]]}?" if close else f"choose from {', '.join(by_lower.values())}"
+    if not (close := difflib.get_close_matches(word.lower(), by_lower, cutoff=0.7)):
+        return f"choose from {', '.join(by_lower.values())}"
+    # The word may also be short for a longer name, as Gammap is for Gamma_prime.
+    meant = [close[0], *(name for name in close if name.startswith(f"{close[0]}_"))]
+    return f"did you mean {' or '.join(map(by_lower.__getitem__, meant))}?"
 
 
 def spelt_as_in(word: str, known: Iterable[str]) -> str:

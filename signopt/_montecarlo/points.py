@@ -26,7 +26,8 @@ def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress]) ->
         for path, estimator in setup.estimators(session.problem).items()
     }
     thermalization, may_temper = min(chain.thermalization for chain in chains), bool(setup.at(setup.temperature))
-    analysis = analyse(bins, observables, thermalization, setup.is_sign_free, may_temper, setup.is_exact)
+    planned = session.job.run.sweeps_or(setup.default_sweeps)
+    analysis = analyse(bins, observables, thermalization, setup.is_sign_free, may_temper, setup.is_exact, planned)
     measured = analysis.results
 
     point = empty_point(session, setup.temperature, setup.label, setup.sampler)

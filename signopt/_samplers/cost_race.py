@@ -13,7 +13,7 @@ from signopt._job.schema import Job
 from signopt._samplers.chain import short_run
 from signopt._samplers.protocol import WORK_PER_SECOND, Setup, Workshop
 from signopt._samplers.racing import Criterion, Entrant, race, run_heat, telling_temperature
-from signopt._statistics.jackknife import Pool
+from signopt._statistics.jackknife import Pool, ratio_of_sums
 from signopt._statistics.resolution import ERRORS_TO_DIVIDE, ERRORS_TO_STEER
 from signopt._statistics.seeds import seed_sequence
 from signopt._tasks import Task
@@ -83,13 +83,12 @@ class ByCost(Criterion[Entrant]):
         surest = max((rows.sum(axis=0) for rows in bins.values()), key=lambda sums: sums[1] * abs(sums[1]) / sums[0])
         for entrant, rows in bins.items():
             lengths, signs, energies, _, moduli = rows.T
-            sweeps, sign_sum, _, entrant.work, modulus_sum = rows.sum(axis=0)
-            modulus_sum = max(modulus_sum, 1e-12)
-            entrant.sign, entrant.sweeps = (sign := sign_sum / modulus_sum), sweeps
-            entrant.sign_error = error = float(np.linalg.norm(signs - sign * moduli) / modulus_sum)
+            sweeps, _, _, entrant.work, modulus_sum = rows.sum(axis=0)
+            sign, error = ratio_of_sums(signs, moduli)
+            entrant.sign, entrant.sign_error, entrant.sweeps = sign, error, sweeps
             squares = (energies - surest[2] / (surest[1] or 1) * signs) ** 2
             # A pair of operators that never came up could have done so once.
-            variance = (squares.sum() + entrant.setup.event_sizes()["s_e"] ** 2) * sweeps / modulus_sum**2
+            variance = (squares.sum() + entrant.setup.event_sizes()["s_e"] ** 2) * sweeps / max(modulus_sum, 1e-12) ** 2
             believed = max(math.hypot(max(sign, 0), error), 1e-12)
             cost = variance * entrant.work / sweeps / believed ** (2 * self.sign_power)
             cost *= max(1, self.small_sign / believed)

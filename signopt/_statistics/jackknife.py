@@ -12,6 +12,13 @@ Means = dict[str, np.ndarray]  # each column's sum, divided by the sweeps
 Estimator = Callable[[Means], np.ndarray]
 
 
+def ratio_of_sums(numerators: np.ndarray, denominators: np.ndarray) -> tuple[float, float]:
+    """Return the ratio of two sums over independent bins, and its error to first order."""
+    total = max(float(denominators.sum()), 1e-12)
+    ratio = float(numerators.sum() / total)
+    return ratio, float(np.linalg.norm(numerators - ratio * denominators) / total)
+
+
 @dataclass(frozen=True, eq=False)
 class Pool:
     columns: tuple[str, ...]

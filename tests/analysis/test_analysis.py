@@ -158,3 +158,11 @@ def test_points_that_barely_resolve_their_sign_are_not_far_off():
     assert len(pulls) > 50
     # One such pull in a hundred may be chance. Then twenty times the seeds must show that it is rare.
     assert max(pulls) < 4 or np.mean(np.array(list(pulls_of(12_000))) >= 4) < 1 / 500
+
+
+@pytest.mark.parametrize(
+    ("planned", "advice"), [(20, "set run.sweeps = 1_000 "), (50_000, "to finish its 50_000 sweeps")]
+)
+def test_a_stopped_job_is_not_told_to_ask_for_fewer_sweeps(planned, advice):
+    (warning,) = analysed(bins_from(noise(1, 20), count=20), planned_sweeps=planned)["warnings"]
+    assert advice in warning

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -135,3 +136,14 @@ def test_pytorch_is_not_imported_without_a_search(tmp_path, arguments):
 def test_keys_and_names_may_have_any_letter_case():
     typed = load_job(BUILT_IN_JOB, ["Run.Seed=3", "MODEL.lattice=Triangular-Ladder", "run.sampler=Plain"])
     assert typed == load_job(BUILT_IN_JOB, ["run.seed=3", "run.sampler=plain"])
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("Gammap", "did you mean Gamma or Gamma_prime?"), ("Gamma'", "needs quotes"), ("\u0393", "needs quotes")],
+)
+def test_other_spellings_of_gamma_prime_lead_to_the_right_one(tmp_path, name, message):
+    model = f'model = {{ lattice = "kitaev", size = [2, 2], couplings = {{ K = -1, {name} = 0.1 }} }}'
+    (tmp_path / "job.toml").write_text(f"{model}\nrun.temperatures = [1]", encoding="utf-8")
+    with pytest.raises(InputError, match=re.escape(message)):
+        check(load_job(tmp_path / "job.toml"))

@@ -94,9 +94,9 @@ class Coupled:
     @cached_property
     def vertex_rate(self) -> float:
         """Estimate the number of vertices in a unit of imaginary time."""
-        rate = sum(math.prod(constants_of(self.split, term)) for term in self.terms)
         if self.form is Form.BARE:  # a third of these are there, but each takes three times the work
             return sum(math.prod(largest_values(self.split, term)) for term in self.terms)
+        rate = sum(math.prod(constants_of(self.split, term)) for term in self.terms)
         if self.form is Form.SHIFTED and not self.has_pieces:
             return rate
         return (

@@ -13,10 +13,16 @@ LONGEST_WORM = 400  # steps, for each vertex and block; a longer one is undone
 WINDING_STEPS = 40  # and at least so many times (beta / window)^2, so that a head can diffuse round imaginary time
 MOST_WINDING_STEPS = 1e7
 WIDER = 3  # where couplings between blocks are so much weaker than those within, windows are wider too
+INSERTIONS, INSERTIONS_OF_VERSION_0_2 = 1.5, 0.7  # times of measurement, for each vertex of the strongest kind
 RESPONSE_WORMS = 2  # times as many
 BARE: dict[str, Any] = {"steps_per_vertex": 4, "pair_attempts": 0.6, "candidate_rate": 0.15}
 # The chains of version 0.2 go on as they began.
-OF_VERSION_0_2: dict[str, Any] = {"steps_per_vertex": 2, "pair_attempts": 0, "curved_events": math.inf}
+OF_VERSION_0_2: dict[str, Any] = {
+    "steps_per_vertex": 2,
+    "pair_attempts": 0,
+    "curved_events": math.inf,
+    "prefers_twins": False,
+}
 
 
 class Pace(NamedTuple):
@@ -42,18 +48,20 @@ def pace_of(coupled: Coupled, tables: ChainTables, temperature: float, operators
     """A twin's share is worked out from the other's trace, which single precision would not give exactly enough."""
     vertices = tables.exact.vertices
     strongest = vertices["weight"][: tables.exact.insertable].max(initial=0)
+
+    def insertion_times(for_each_vertex: float) -> int:
+        return math.ceil(1 + for_each_vertex * strongest / temperature) if coupled.split.bonds else 0
+
     pace = Pace(
         window=(window := WINDOW / coupled.split.model.local_width),
         widest_window=window,
         pair_strength=vertices["weight"][vertices["reverse"] >= 0].max(initial=0),
         most_steps=round(LONGEST_WORM * operators),
-        insertion_times=math.ceil(1 + (0.7 if coupled.has_pieces else 1.5) * strongest / temperature)
-        if coupled.split.bonds
-        else 0,
-        prefers_twins=not (tables.single or coupled.has_pieces),
+        insertion_times=insertion_times(INSERTIONS),
+        prefers_twins=not tables.single,
     )
     if coupled.has_pieces:
-        return pace._replace(**OF_VERSION_0_2)
+        return pace._replace(insertion_times=insertion_times(INSERTIONS_OF_VERSION_0_2), **OF_VERSION_0_2)
     pace = pace._replace(**BARE) if coupled.form is Form.BARE else pace
     if tables.nearby:  # as many worms again measure the response to a field
         pace = pace._replace(steps_per_vertex=RESPONSE_WORMS * pace.steps_per_vertex)

@@ -17,6 +17,7 @@ from signopt._samplers.blocks.setup import BlockSetup
 from signopt._samplers.blocks.split import Split
 from signopt._samplers.blocks.work import VertexWork
 from signopt._samplers.protocol import Workshop
+from signopt._statistics.jackknife import ratio_of_sums
 from signopt._statistics.seeds import seed_sequence
 from signopt._tasks import Task
 
@@ -153,6 +154,6 @@ class Breeder:
             self._bins.setdefault(shape, []).append(bins)
             self._spent += bins[:, 2].sum() + TABLE_WORK * len(self._graph)
             signs, moduli, _ = np.vstack(self._bins[shape]).T
-            sign = signs.sum() / moduli.sum()
-            error = math.hypot(float(np.linalg.norm(signs - sign * moduli)), 1) / moduli.sum()
+            sign, seen = ratio_of_sums(signs, moduli)
+            error = math.hypot(seen, 1 / moduli.sum())  # one more sweep could have had the other sign
             self._losses[shape] = -math.log(max(sign, error)), error / max(sign, error)

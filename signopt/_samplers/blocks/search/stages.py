@@ -42,7 +42,7 @@ LIMITS = (4, 8, 16, 64, 128, 256)  # of a block's states; each gets a search of 
 SMALL = 8  # states
 GOOD_SIGN = 0.85  # above it, neither larger blocks nor other ports can repay a search
 TELLING_SIGN = 0.12  # below it, a race moves to a higher temperature
-CLEAR_SIGN = 0.3  # the same for a race of large blocks, whose few sweeps cannot tell smaller signs apart
+TELLING_SIGN_WHEN_LARGE = 0.3  # for a race of large blocks, whose few sweeps cannot tell smaller signs apart
 # Below it, a heat flatters a partition: of many noisy signs the luckiest wins, and a ratio with it has wider errors.
 SMALL_SIGN = 0.25
 FIRST_STAGE_WORK = 2e8
@@ -163,7 +163,7 @@ class _Search:
             in_turns = itertools.zip_longest(within, leaders[limit] if limit <= LARGE or not within else [])
             leaders[limit] = list(dict.fromkeys(filter(None, itertools.chain(*in_turns))))
         field = {-1: tiled or others, 0: others, **leaders}
-        return self._cooled(self._ranked(field, FIELD, (RACING - BREEDING) * work, CLEAR_SIGN))
+        return self._cooled(self._ranked(field, FIELD, (RACING - BREEDING) * work, TELLING_SIGN_WHEN_LARGE))
 
     def _cooled(self, standings: list[Entrant]) -> list[Entrant]:
         """Measure the winner again where its sign only just shows, since that is where its ports should be tuned."""
