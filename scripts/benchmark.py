@@ -26,6 +26,7 @@ SECTIONS = [
     "blocks",
     "block_size",
     "reach",
+    "long_search",
     "anisotropic",
     "choice",
     "dense",

@@ -9,7 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from benchmarks.jobs import MPIRUN, STAR, launch, point_of, write_job
+from benchmarks.jobs import LADDER, MPIRUN, STAR, launch, point_of, write_job
 from signopt._estimate import PlusMinus
 from signopt._frame.screen import Screen
 from signopt._job.hamiltonian import build_model
@@ -24,8 +24,9 @@ SYSTEMS = {
     "pyrochlore": ('lattice = "pyrochlore", supercell = [[-3, 2, 0], [-1, 0, -2], [-2, -2, 2]]', 0.46, 0.42),
     "star": (STAR, 0.04, 0.033),
     "Shastry-Sutherland": ('lattice = "shastry-sutherland", size = [3, 3], couplings = { J = 0.7, Jd = 1 }', 0.3, 0.26),
-    "spin-1 kagome": ('lattice = "kagome", size = [4, 4], spin = 1', 1.1, 0.95),
+    "spin-1 kagome": ('lattice = "kagome", size = [4, 4], spin = 1', 0.68, 0.6),
     "triangular": ('lattice = "triangular", size = [6, 6]', 0.6, 0.52),
+    "triangular ladder": (LADDER, 0.16, 0.13),
 }
 
 
@@ -48,11 +49,17 @@ def reach_of(points: list[dict]) -> float:
     )
 
 
-def default_run(folder: Path, model: str, run: str) -> tuple[dict, float]:
+def default_run(folder: Path, model: str, run: str, basis: str = "") -> tuple[dict, float]:
     """Return the point, and the minutes that it took with its search."""
-    job, started = write_job(folder, model, "", run), time.monotonic()
+    job, started = write_job(folder, model, basis, run), time.monotonic()
     launch(job, launcher=[MPIRUN, "-n", "2"])
     return point_of(job), (time.monotonic() - started) / 60
+
+
+def blocks_in(folder: Path, temperature: float) -> str:
+    with h5py.File(folder / "out/points" / f"T{temperature}" / "plan.h5") as plan:
+        sizes = Counter(map(len, json.loads(plan.attrs["groups"])))
+    return " + ".join(f"{count} of {size}" for size, count in sorted(sizes.items(), reverse=True))
 
 
 def row_of(folder: Path, name: str, is_shuffled: bool = False) -> list[str]:
@@ -61,9 +68,7 @@ def row_of(folder: Path, name: str, is_shuffled: bool = False) -> list[str]:
     point, minutes = default_run(
         folder, shuffled(lattice) if is_shuffled else lattice, f"temperatures = [{temperature}]"
     )
-    with h5py.File(folder / "out/points" / f"T{temperature}" / "plan.h5") as plan:
-        sizes = Counter(map(len, json.loads(plan.attrs["groups"])))
-    blocks = " + ".join(f"{count} of {size}" for size, count in sorted(sizes.items(), reverse=True))
+    blocks = blocks_in(folder, temperature)
     results = [str(PlusMinus(**point[result])) + "?" * (not point["reliable"]) for result in ("sign", "energy")]
     row = [name + ", shuffled" * is_shuffled, f"{temperature}", blocks, *results, f"{minutes:.1f}"]
     if is_shuffled:
