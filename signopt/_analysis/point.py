@@ -109,6 +109,8 @@ class _Run:
             yield self._remedies.too_few_bins(len(self._pool))
         elif self.round_trips is not None and self.round_trips < FEWEST_ROUND_TRIPS:
             yield self._remedies.few_round_trips(self.round_trips, FEWEST_ROUND_TRIPS)
+        elif _shortness(self._pool) > 1 and self.time < 1:
+            yield self._remedies.short_bins(4 * _shortness(self._pool))
         elif _shortness(self._pool) > 1:
             name = f"sign or the energy (their autocorrelation time is {self.time:.2g} sweeps or more)"
             yield self._remedies.correlated(name, 4 * _shortness(self._pool))

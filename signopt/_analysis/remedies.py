@@ -30,6 +30,9 @@ class Remedies:
     def too_few_bins(self, bins: int) -> str:
         return f"too few bins ({bins}) to estimate an error: {self._more_sweeps(1000 * self.chains / self.sweeps)}"
 
+    def short_bins(self, factor: float) -> str:
+        return f"the bins are too short to tell whether they are independent: {self._more_sweeps(factor)}"
+
     def unresolved_sign(self, mean: float, error: float) -> str:
         state = f"the sign is not resolved ({mean:.2g} +- {error:.2g}, and {ERRORS_TO_REPORT} errors are needed)"
         if mean > ERRORS_TO_STEER * error:

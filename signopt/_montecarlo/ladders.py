@@ -36,18 +36,34 @@ def with_tempering(workshop: Workshop, setups: Sequence[Setup]) -> list[Setup]:
             raise InputError(f"run.tempering: the {unable[0]} sampler cannot be tempered")
         wanting = list(setups)
     else:
-        cold = [setup for setup in setups if run.tempering and 2 * setup.temperature < melting and setup.at(melting)]
+        cold = [setup for setup in setups if run.tempering and _is_cold(workshop, setup) and setup.at(melting)]
         hopeful = [setup for setup in cold if _is_affordable(setup, _guessed_ladder(setup, melting), run)]
         wanting = [setup for setup in hopeful if setup.may_freeze and setup.temperature < FREEZING * melting]
         doubtful = [setup for setup in hopeful if setup not in wanting]
-        chances = run_on_each(workshop, chance_of_mixing, doubtful)
-        wanting += [setup for setup, chance in zip(doubtful, chances, strict=True) if chance[0] < FALSE_ALARM]
+        wanting += _whose_starts_disagree(workshop, doubtful)
     tasks = {}
     for setup in wanting:
         name, hottest = f"ladder {setup.signature} {setup.temperature!r}", max(melting, 2 * setup.temperature)
         tasks[name] = Task(hotter_temperatures, (setup, seed_sequence(run.seed, name), hottest))
     found = dict(zip(wanting, workshop.run(tasks), strict=True))
     return [_tempered(setup, tuple(found[setup].tolist()), run) if setup in found else setup for setup in setups]
+
+
+def frozen_unseen(workshop: Workshop, setups: Sequence[Setup]) -> list[Setup]:
+    """Return those whose chains would freeze, if the job has too few chains to notice that by itself."""
+    if (workshop.problem.job.run.chains or len(CHAIN_STARTS)) >= len(CHAIN_STARTS):
+        return []
+    cold = [setup for setup in setups if _is_cold(workshop, setup) and not isinstance(setup, Tempered)]
+    return _whose_starts_disagree(workshop, [setup for setup in cold if not setup.is_exact])
+
+
+def _is_cold(workshop: Workshop, setup: Setup) -> bool:
+    return setup.temperature < workshop.problem.model.local_width / 8
+
+
+def _whose_starts_disagree(workshop: Workshop, setups: Sequence[Setup]) -> list[Setup]:
+    chances = run_on_each(workshop, chance_of_mixing, setups)
+    return [setup for setup, chance in zip(setups, chances, strict=True) if chance[0] < FALSE_ALARM]
 
 
 def chance_of_mixing(setup: Setup, seed: np.random.SeedSequence) -> np.ndarray:

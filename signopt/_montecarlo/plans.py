@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from signopt._errors import InputError
 from signopt._frame.session import Session
 from signopt._montecarlo.entropy import all_temperatures
-from signopt._montecarlo.ladders import with_tempering
+from signopt._montecarlo.ladders import frozen_unseen, with_tempering
 from signopt._montecarlo.outlook import warn_if_hopeless
 from signopt._montecarlo.race import cheapest_setups
 from signopt._samplers.protocol import Setup
@@ -26,11 +26,19 @@ def settle_setups(session: Session) -> list[Setup]:
     if missing := [temperature for temperature in temperatures if temperature not in setups]:
         winners = _observing(session, cheapest_setups(session, missing))
         warn_if_hopeless(session, min(winners, key=lambda setup: setup.temperature))
-        for setup in with_tempering(session, winners):
-            _store(session, setup)
+        tempered = with_tempering(session, winners)
+        frozen = frozen_unseen(session, tempered)
+        for setup in tempered:
+            _store(session, setup, setup in frozen)
             setups[setup.temperature] = setup
     session.tasks.discard()
     return [setups[temperature] for temperature in temperatures]
+
+
+def starts_disagreed(session: Session, temperature: float) -> bool:
+    """Tell whether they did so in a trial, which only a job with few chains makes."""
+    plan = read_with_fallback(session.folder.plan_file(temperature), CONTENT, session.screen.warn) or {}
+    return bool(plan.get("starts_disagree"))
 
 
 def owner_of(session: Session, temperature: float) -> Owner:
@@ -45,9 +53,13 @@ def _observing(session: Session, winners: Sequence[Setup]) -> list[Setup]:
     return observing
 
 
-def _store(session: Session, setup: Setup) -> None:
+def _store(session: Session, setup: Setup, starts_disagree: bool = False) -> None:
     tree: Tree = {"sampler": setup.sampler, "setup": setup.to_tree(), "signature": setup.signature}
-    tree |= {"default_sweeps": setup.default_sweeps, "groups": json.dumps(setup.groups)}
+    tree |= {
+        "default_sweeps": setup.default_sweeps,
+        "groups": json.dumps(setup.groups),
+        "starts_disagree": starts_disagree,
+    }
     if isinstance(setup, Tempered):
         tree["ladder"] = setup.ladder.to_tree()
     stamp = owner_of(session, setup.temperature).stamp()

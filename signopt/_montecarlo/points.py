@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 
-from signopt._analysis.point import Observable, analyse
+from signopt._analysis.point import ENERGY, Observable, analyse
 from signopt._analysis.rare_events import bounds_for
 from signopt._estimate import PlusMinus
 from signopt._frame.results import empty_point
 from signopt._frame.session import Session
 from signopt._model.quantities import Quantity
+from signopt._montecarlo.plans import starts_disagreed
 from signopt._montecarlo.turns import Progress
 from signopt._points import Point
-from signopt._samplers.protocol import Setup
+from signopt._samplers.protocol import CHAIN_STARTS, Setup
 from signopt._samplers.tempering import Tempered
 from signopt._statistics.bins import Bins
 
 MOMENT = Quantity("M").column
+FEWEST_COMPARED_BINS = 8
 
 
 def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress]) -> Point:
@@ -37,11 +39,28 @@ def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress]) ->
         fallback = PlusMinus.of(result.formula(setup.temperature), 0) if is_fixed_by_symmetry else PlusMinus()
         point.results[result.path] = measured.get(result.path, fallback)
     point.warnings, point.unreliable = analysis.warnings, analysis.unreliable
+    if (
+        ENERGY not in point.unreliable
+        and not setup.is_exact
+        and (doubt := _doubt_about_the_starts(session, setup, bins))
+    ):
+        point.doubt(doubt, *point.results)
     point.chains, point.sweeps = len(chains), sum(chain_bins.sweeps for chain_bins in bins)
     point.cpu_seconds = sum(chain.cpu_seconds for chain in chains)
     point.details = {"autocorrelation_time": analysis.autocorrelation_time, "round_trips": analysis.round_trips}
     point.details["tempering"] = list(setup.ladder.hotter) if isinstance(setup, Tempered) else []
     return point
+
+
+def _doubt_about_the_starts(session: Session, setup: Setup, chains: Sequence[Bins]) -> str | None:
+    """A frozen chain passes every test of its own. Only one from another start can show it up."""
+    starts = len(CHAIN_STARTS)
+    measured = {number % starts for number, bins in enumerate(chains) if len(bins.sums) >= FEWEST_COMPARED_BINS}
+    if len(measured) < min(starts, len(chains)):
+        return f"only {len(measured)} of the chains' unlike starts have been measured: run the job again, to go on"
+    if len(measured) < starts and starts_disagreed(session, setup.temperature):
+        return f"short chains from unlike starts disagreed, so these may be stuck: set run.chains = {starts}"
+    return None
 
 
 def _mean_moment(chains: Sequence[Bins]) -> float:

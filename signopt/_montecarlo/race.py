@@ -12,8 +12,8 @@ MOST_GAIN = 15  # in cost, that the first sampler's search has been seen to brin
 
 def cheapest_setups(workshop: Workshop, temperatures: Sequence[float]) -> list[Setup]:
     first, *others = workshop.samplers
-    if responsive := _sampler_for_responses(workshop, min(temperatures)):
-        return responsive.setups(workshop, temperatures)
+    if unrivalled := _unrivalled_sampler(workshop, min(temperatures)):
+        return unrivalled.setups(workshop, temperatures)
     if rivals := [sampler for sampler in others if sampler.search_name != first.search_name]:
         _forgo_a_vain_search(workshop, first, rivals, min(temperatures))
     holders = first.setups(workshop, temperatures)
@@ -36,13 +36,21 @@ def worth_searching(workshop: Workshop) -> Iterator[Sampler]:
         yield from others
 
 
-def _sampler_for_responses(workshop: Workshop, coldest: float) -> Sampler | None:
-    """Runs in nearby fields cost far more than a race by E can see. Only a sampler without signs makes up for that."""
-    if not any(quantity.response for result in workshop.problem.results for quantity in result.quantities):
+def _unrivalled_sampler(workshop: Workshop, coldest: float) -> Sampler | None:
+    """Return one that is exact, or that spares the runs in nearby fields, which cost far more than a race by E can see.
+
+    A first sampler without signs stays, since it also gives the unsigned results.
+    """
+    problem = workshop.problem
+    wants_responses = any(quantity.response for result in problem.results for quantity in result.quantities)
+    able = [
+        each
+        for each in workshop.samplers
+        if each.is_exact_for(problem) or (wants_responses and each.measures_responses)
+    ]
+    if not able or any(setup.is_sign_free for setup in workshop.samplers[0].unsearched(workshop, coldest)):
         return None
-    if any(setup.is_sign_free for setup in workshop.samplers[0].unsearched(workshop, coldest)):
-        return None
-    return next((sampler for sampler in workshop.samplers if sampler.measures_responses), None)
+    return able[0]
 
 
 def _forgo_a_vain_search(workshop: Workshop, first: Sampler, rivals: Sequence[Sampler], coldest: float) -> None:

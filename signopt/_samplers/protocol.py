@@ -242,6 +242,10 @@ class Sampler(ABC):
         """
         return None
 
+    def is_exact_for(self, problem: Problem) -> bool:
+        """Tell whether it would leave nothing to sample."""
+        return False
+
     def sizes(self, problem: Problem) -> list[Size]:
         """Estimate its chains' sizes, for --dry-run."""
         return []

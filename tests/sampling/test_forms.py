@@ -119,3 +119,12 @@ def test_a_tiny_anisotropy_across_the_field_costs_no_sign(tmp_path, coupling):
     model = {"lattice": "chain", "size": [14], "couplings": {"J1": coupling}, "field": 0.5}
     (point,) = sample(tmp_path, model, {"blocks": "dimer"}, temperatures=[0.15], sampler="blocks", sweeps=4000)
     assert point["sign"]["mean"] > 0.9
+
+
+@pytest.mark.parametrize("temperature", [0.02, 1e-3, 1e-4])
+def test_the_bound_on_a_polarized_blocks_susceptibility_allows_for_rounding(tmp_path, temperature):
+    model = random_matrices(1, 7) | {"field": 6, "field_direction": [1, 0, 1]}
+    run = {"temperatures": [temperature], "observables": ["susceptibility"]}
+    (truth,) = diagonalize(tmp_path / "exact", model, {"kind": "computational", "cluster": "site"}, **run)
+    (point,) = sample(tmp_path / "run", model, sweeps=4000, **run)
+    assert abs(point["susceptibility"]["mean"] - truth["susceptibility"]["mean"]) < point["susceptibility"]["error"]

@@ -6,6 +6,16 @@ import tomllib
 
 import pytest
 
+from signopt._frame.session import open_sessions
+from signopt._job.checking import check_job
+from signopt._montecarlo.limits import check_problem
+from signopt._montecarlo.plans import settle_setups
+from signopt._montecarlo.points import sampled_point
+from signopt._montecarlo.turns import Progress
+from signopt._samplers.chain import Chain
+from signopt._samplers.registry import able_samplers
+from signopt._statistics.seeds import seed_sequence
+from signopt._storage.documents import read_document
 from tests.helpers import (
     DIMER_EIGEN,
     ROOT,
@@ -14,6 +24,7 @@ from tests.helpers import (
     assert_agrees,
     assert_sampled,
     diagonalize,
+    perform,
     sample,
     values_in,
 )
@@ -100,3 +111,41 @@ def test_the_error_of_a_polarized_magnet_allows_for_its_turning_over(tmp_path):
     turned_over = 8**2 * math.exp(-8 * 0.0636 / 0.0562) / (8 * 0.0562)
     assert point["susceptibility"]["error"] > turned_over
     assert_agrees(point["susceptibility"], truth["susceptibility"]["mean"], 1.5)
+
+
+# Above saturation, the first start keeps two magnons, which cost 60 T.
+SATURATED_RING = {"lattice": "chain", "size": [8], "field": 2.05}
+FROZEN_RUN = {"temperatures": [0.005], "sampler": "blocks", "tempering": False, "thermalization": 300}
+HALVES = {"blocks": [[0, 1, 2, 3], [4, 5, 6, 7]], "search_time": 0.1}
+
+
+def test_a_single_chain_is_marked_where_unlike_starts_disagree(tmp_path):
+    (point,) = sample(tmp_path, SATURATED_RING, HALVES, chains=1, sweeps=500, **FROZEN_RUN)
+    assert read_document(tmp_path / "points/T0.005/plan.h5", "plan")["starts_disagree"]
+    assert not point["reliable"]
+
+
+@pytest.mark.parametrize(
+    ("sweeps", "has_disagreed", "warning"),
+    [
+        ([9000, 0, 0, 0], False, "only 1 of the chains' unlike starts"),
+        ([9000], True, "set run.chains = 4"),
+        ([9000], False, None),
+        ([3000] * 4, True, None),
+    ],
+)
+def test_a_point_is_reliable_only_once_its_starts_were_compared(tmp_path, monkeypatch, sweeps, has_disagreed, warning):
+    def program(job, out, farm, screen):
+        with open_sessions("qmc", job, out, farm, screen, check_problem) as (session,):
+            session.samplers = able_samplers(session.problem)
+            (setup,) = settle_setups(session)
+            chains = [Chain(setup, seed_sequence(SEED, number), 500) for number in range(len(sweeps))]
+            for chain, count in zip(chains, sweeps, strict=True):
+                chain.run(count)
+            return sampled_point(session, setup, [Progress.of(chain.snapshot()) for chain in chains])
+
+    monkeypatch.setattr("signopt._montecarlo.plans.frozen_unseen", lambda _, setups: setups * has_disagreed)
+    job = check_job({"model": SMALL_LADDER, "basis": DIMER_EIGEN, "run": {"temperatures": [2], "sampler": "plain"}})
+    point = perform(program, job, tmp_path)
+    assert [warning in text for text in point.warnings] == [True] * bool(warning)
+    assert set(point.unreliable) == (set(point.results) if warning else set())

@@ -10,6 +10,7 @@ from signopt._samplers.blocks.split import Split
 from signopt._samplers.blocks.tables import BlockTables, TableMaker
 
 STEP = 3e-3  # the largest Zeeman energy of a block, over T. Truncation goes as its square, and rounding as the inverse.
+ROUNDING = 4e-15  # of a block's levels, over the largest
 
 
 class NearbyTables(NamedTuple):
@@ -33,6 +34,8 @@ def nearby_tables(maker: TableMaker, decomposition: Decomposition, temperature: 
     return NearbyTables(step, tables, groups)
 
 
-def truncation_of(split: Split) -> float:
-    """Return a bound on what the finite step adds to the mean of M(tau) M(0)."""
-    return float(STEP**2 / 3 * (_largest_moments(split, np.asarray(split.model.moments)) ** 2).sum())
+def step_error_of(split: Split, temperature: float) -> float:
+    """Return a bound on what the finite step adds to the mean of M(tau) M(0), by truncation and by rounding."""
+    moments = _largest_moments(split, np.asarray(split.model.moments))
+    levels = split.model.local_width * len(split.model.spins) / 2  # the largest of each block, summed
+    return float(STEP**2 / 3 * (moments**2).sum() + ROUNDING * levels / temperature * (moments.max() / STEP) ** 2)

@@ -42,6 +42,10 @@ class BlockSampler(Sampler):
         _from_file(problem)
         return None
 
+    def is_exact_for(self, problem: Problem) -> bool:
+        is_open, spins = not problem.given and problem.job.basis.blocks == "auto", problem.model.spins
+        return is_open and dimension_of(spins[:20]) <= problem.job.basis.largest_block
+
     def sizes(self, problem: Problem) -> list[Size]:
         """Estimate a chain's size; before a search, for the largest blocks that it may choose."""
         model, coldest = problem.model, min(problem.job.run.temperatures)

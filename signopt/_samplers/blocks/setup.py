@@ -12,7 +12,7 @@ from signopt._samplers.blocks.conservation import Conserved, has_conserved_space
 from signopt._samplers.blocks.coupled import ChainTables, Coupled, tables_of
 from signopt._samplers.blocks.kernel import BlockKernel
 from signopt._samplers.blocks.pace import pace_of
-from signopt._samplers.blocks.response import truncation_of
+from signopt._samplers.blocks.response import step_error_of
 from signopt._samplers.blocks.vertices import vertices_of
 from signopt._samplers.protocol import WORK_PER_SECOND, Problem, Setup, Start
 from signopt._statistics.jackknife import Estimator
@@ -103,7 +103,7 @@ class BlockSetup(Setup):
 
     def biases(self) -> dict[str, float]:
         curvatures = [quantity for quantity in self.coupled.quantities if quantity.response == 2]
-        return {quantity.column: truncation_of(self.coupled.split) for quantity in curvatures}
+        return {quantity.column: step_error_of(self.coupled.split, self.temperature) for quantity in curvatures}
 
     def sweeps_for(self, operators: float, fewest: int, most: int) -> int:
         """Return sweeps for the work of so many operators of the SSE. Fewer sweeps do, since each forgets more."""
