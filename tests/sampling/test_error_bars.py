@@ -54,7 +54,7 @@ def assert_errors_cover(supply, truth, names):
         try:
             assert sum(point["reliable"] for point in points) >= 0.98 * seeds
             for name in names:
-                values = [dict(values_in(point))[name] for point in points]
+                values = [dict(values_in(point))[name] for point in points if point["reliable"]]
                 assert_covered([(value["mean"] - truth[name]["mean"]) / value["error"] for value in values], name)
         except AssertionError:
             if seeds == 1000:
@@ -77,8 +77,9 @@ def test_one_error_covers_the_truth_in_two_thirds_of_the_seeds(tmp_path, sampler
 @pytest.mark.slow
 @pytest.mark.parametrize("field", [0, 0.4])
 def test_one_error_of_the_block_sampler_covers_the_truth(tmp_path, field):
+    """With fewer sweeps the sign is so noisy that the errors are widened on purpose, and cover 75%."""
     model = SMALL_LADDER | {"field": field}
-    run = {"temperatures": [0.4], "sampler": "blocks", "sweeps": 4000, "observables": ["susceptibility"]}
+    run = {"temperatures": [0.4], "sampler": "blocks", "sweeps": 12_000, "observables": ["susceptibility"]}
     truth = dict(values_in(diagonalize(tmp_path / "exact", model, DIMER_EIGEN, **run)[0]))
     supply = points_of_many_seeds(tmp_path / "qmc", model, {"blocks": "dimer"}, run)
     points = assert_errors_cover(supply, truth, ["energy", "specific_heat", "susceptibility"])
