@@ -32,6 +32,7 @@ nav:
       - job-file.md
       - materials.md
       - observables.md
+      - specific-heat.md
       - output.md
       - fitting.md
       - scans-and-reports.md

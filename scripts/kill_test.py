@@ -2,7 +2,7 @@
 
     python scripts/kill_test.py JOB.toml DIR [--kills 50]
 
-The job must set run.chains. Only processes that this script started are killed.
+The job must set run.chains or run.precision. Only processes that this script started are killed.
 """
 
 import argparse

@@ -1,6 +1,5 @@
 """The pictures and tables of scripts/showcases.py."""
 
-import itertools
 import tomllib
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +8,6 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from signopt._estimate import PlusMinus
 from signopt._frame.screen import Screen
 from signopt._points import Point
 from signopt._report.comparison import compare
@@ -18,7 +16,6 @@ from signopt._report.sources import Source
 from signopt._report.style import COLOURS, legend_below, panels, save, style_of
 
 RESULTS = ("energy", "specific_heat", "susceptibility", "entropy")
-HEAT = ("specific_heat",)
 SSE = ("computational basis", "optimized basis", "traced sampler")
 REACHING_SIGN = 0.05
 LARGEST_ERROR = 0.1  # of a curve's height. A point with more would hide the curve, or pass for a feature of it.
@@ -26,22 +23,6 @@ LARGEST_ERROR = 0.1  # of a curve's height. A point with more would hide the cur
 
 def sharp(curve: ResultCurve, name: str, largest_error: float) -> ResultCurve:
     return replace(curve, points=[point for point in curve.points if (point.result(name).error or 0) <= largest_error])
-
-
-def heat_from_energies(points: Sequence[Point]) -> list[Point]:
-    """The mean of C between neighbouring temperatures. When it is cold, that is far less noisy than C itself."""
-    slopes, known = (
-        [],
-        [point for point in points if point.result("energy").error and ("energy",) not in point.unreliable],
-    )
-    for pair in itertools.pairwise(known):
-        temperatures, (means, errors) = (
-            [either.temperature for either in pair],
-            np.transpose([either.result("energy") for either in pair]),
-        )
-        slope = PlusMinus(np.diff(means)[0] / np.diff(temperatures)[0], np.hypot(*errors) / np.ptp(temperatures))
-        slopes.append(replace(pair[0], temperature=float(np.mean(temperatures)), results={HEAT: slope}, unreliable=[]))
-    return slopes
 
 
 def results_figure(lattice: str, run: Source, expansion: Source, lanczos: Source) -> Figure:
@@ -56,9 +37,8 @@ def results_figure(lattice: str, run: Source, expansion: Source, lanczos: Source
         },
     }
     for axes, name in zip(grid.flat, RESULTS, strict=True):
-        points = heat_from_energies(reached) if (name,) == HEAT else reached
         largest_error = LARGEST_ERROR * np.ptp([point.result(name).mean or 0 for point in lanczos.points])
-        sampled = sharp(ResultCurve(f"Monte Carlo, {run.points[0].spins} spins", points), name, largest_error)
+        sampled = sharp(ResultCurve(f"Monte Carlo, {run.points[0].spins} spins", reached), name, largest_error)
         handles += draw_curve(axes, sampled, (name,), linestyle="", **style_of(0))
         for curve, style in lines.items():
             handles += draw_curve(axes, sharp(curve, name, largest_error), (name,), **style)
@@ -145,8 +125,7 @@ def draw_fields(out: Path, lattice: str) -> None:
     for number, field in enumerate(dict.fromkeys(point.scan["field"] for point in run.points)):
         sampled, exact = ([point for point in each.points if point.scan["field"] == field] for each in (run, lanczos))
         for axes, name in zip(grid.flat, RESULTS, strict=False):
-            points = heat_from_energies(sampled) if (name,) == HEAT else sampled
-            curve = ResultCurve(f"h = {field:g}: Monte Carlo, {sampled[0].spins} spins", points)
+            curve = ResultCurve(f"h = {field:g}: Monte Carlo, {sampled[0].spins} spins", sampled)
             handles += draw_curve(axes, curve, (name,), linestyle="", **style_of(number))
             line = ResultCurve(f"h = {field:g}: Lanczos, {exact[0].spins} spins", exact)
             handles += draw_curve(axes, line, (name,), color=style_of(number)["color"], linestyle="--")

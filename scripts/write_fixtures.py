@@ -33,6 +33,7 @@ FIXTURES = {
     "sampling": Fixture("run", "job.toml", has_measured),
     **{name: Fixture("run", f"{name}.toml") for name in ("blocks", "ports", "anisotropic", "crystal", "scan")},
     **{name: Fixture("nlce", f"{name}.toml") for name in ("expansion", "wrong-expansion")},
+    "stages": Fixture("run", "stages.toml", lambda out: len(list(out.glob("points/*/chain0000.h5"))) > 1),
     "lanczos": Fixture("exact", "lanczos.toml"),
     "fit": Fixture("fit", "fit.toml", lambda out: (out / "minima.h5").exists()),
 }

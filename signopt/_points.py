@@ -1,7 +1,10 @@
 """What every solver returns. signopt._storage.summary turns it into JSON and HDF5, and back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from signopt._estimate import PlusMinus
 
@@ -25,6 +28,9 @@ class Point:
     sweeps: int = 0
     cpu_seconds: float = 0.0
     details: dict[str, Any] = field(default_factory=dict)  # fields that only its solver has
+    heat_correlation: float = 0  # of the errors of its energy and its direct specific heat
+    # Where a result draws on other points of its job: the correlation of its error with theirs, by their temperature.
+    error_correlations: dict[ResultPath, dict[float, float]] = field(default_factory=dict)
 
     @property
     def reliable(self) -> bool:
@@ -37,6 +43,17 @@ class Point:
     def result(self, *path: str) -> PlusMinus:
         """Return a result, which is empty if the point does not have it."""
         return self.results.get(path, PlusMinus())
+
+
+def covariance_of(points: Sequence[Point], path: ResultPath) -> np.ndarray:
+    """Return that of one result, at points of one job or of a scan. It is NaN where a point has no error."""
+    errors, correlations = np.array([point.result(*path).error for point in points], float), np.eye(len(points))
+    rows = {(repr(point.scan), point.temperature): row for row, point in enumerate(points)}
+    for row, point in enumerate(points):
+        for temperature, correlation in point.error_correlations.get(path, {}).items():
+            if (column := rows.get((repr(point.scan), temperature), row)) != row:
+                correlations[row, column] = correlation
+    return correlations * np.outer(errors, errors)
 
 
 @dataclass(frozen=True, eq=False)

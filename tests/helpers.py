@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import json
 import operator
 import os
@@ -17,12 +18,17 @@ import pytest
 from signopt._basis.layout import bases_from_tree
 from signopt._exact.job import diagonalize_job
 from signopt._frame.screen import Screen
+from signopt._frame.session import open_sessions
 from signopt._job.checking import check_job
 from signopt._job.clusterings import blocks_for, clusterings_for
 from signopt._job.hamiltonian import build_model
 from signopt._job.model_schema import ModelSection
 from signopt._model.clusters import cluster_model
 from signopt._montecarlo.jobs import optimize_job, run_job
+from signopt._montecarlo.limits import check_problem
+from signopt._montecarlo.plans import settle_setups
+from signopt._montecarlo.points import sampled_point
+from signopt._montecarlo.turns import Progress
 from signopt._nlce.job import expand_job
 from signopt._observables import results_for
 from signopt._parallel.farm import lead
@@ -31,8 +37,10 @@ from signopt._samplers.blocks.coupled import Coupled
 from signopt._samplers.blocks.junctions import Form
 from signopt._samplers.blocks.setup import BlockSetup
 from signopt._samplers.blocks.split import Split
+from signopt._samplers.chain import Chain
 from signopt._samplers.protocol import Problem
-from signopt._samplers.registry import sampler_named
+from signopt._samplers.registry import able_samplers, sampler_named
+from signopt._statistics.seeds import seed_sequence
 from signopt._storage.documents import read_document
 from signopt._storage.summary import point_to_json
 
@@ -76,6 +84,26 @@ def ensemble_of(sampler, model, temperature):
 
 def sample(out, model, basis=None, **run):
     return _points(_perform(run_job, out, model, basis, run))
+
+
+def points_of_many_seeds(folder, model, basis, run):
+    """An endless supply of each seed's points, before any curve. They share their set-ups, and skip the disk."""
+
+    def settle(farm):
+        job = check_job({"model": model, "basis": basis, "run": run | {"seed": SEED, "tempering": False}})
+        with open_sessions("qmc", job, folder, farm, Screen(quiet=True), check_problem) as (session,):
+            session.samplers = able_samplers(session.problem)
+            return session, settle_setups(session)
+
+    def point_of(setup, seed):
+        chains = [Chain(setup, seed_sequence(SEED, seed, number), 500) for number in range(2)]
+        for chain in chains:
+            chain.run(run["sweeps"] // 2)
+        return sampled_point(session, setup, [Progress.of(chain.snapshot()) for chain in chains])
+
+    session, setups = lead(None, StopWatch(), settle)[0]
+    for seed in itertools.count():
+        yield [point_of(setup, seed + 10**6 * number) for number, setup in enumerate(setups)]
 
 
 def diagonalize(out, model, basis=None, exact=None, **run):

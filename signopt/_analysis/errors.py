@@ -17,10 +17,8 @@ def ratio_error(pool: Pool, estimator: Estimator) -> float:
     A ratio with a noisy sign has a long tail, which the jackknife alone would miss. A sign known to 3.5% or
     better widens nothing.
     """
-    residuals, signs = pool.residuals(estimator), pool.residuals(weight)
-    correlation = abs(residuals @ signs) / (np.linalg.norm(residuals) * np.linalg.norm(signs) or 1)
     noise = FIELLER_SIGMAS * pool.error(weight) / pool.value(weight)
-    skew = correlation * noise
+    skew = abs(pool.correlation(estimator, weight)) * noise
     far_end = FIELLER_SIGMAS * (skew + math.sqrt(skew**2 + 1 - noise**2)) / (1 - noise**2)
     return pool.error(estimator) * max(1, far_end / 4)
 
@@ -47,3 +45,11 @@ def is_decided_by_few(pool: Pool, estimator: Estimator) -> bool:
 def largest_event(pool: Pool, estimator: Estimator) -> float:
     """Return what the most unusual bin adds to the estimate. Of such events there could as well have been one more."""
     return float(np.abs(pool.residuals(estimator)).max())
+
+
+def controlled(pool: Pool, estimator: Estimator, control: Estimator) -> Estimator:
+    """Return the estimator less its regression on a control, whose mean is 0. A few odd bins must not set the slope."""
+    if is_decided_by_few(pool, estimator) or is_decided_by_few(pool, control):
+        return estimator
+    slope = pool.correlation(estimator, control) * pool.error(estimator) / pool.error(control)
+    return lambda means: estimator(means) - slope * control(means)

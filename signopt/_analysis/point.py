@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from signopt._analysis.agreement import chance_of_differences, error_between_chains
-from signopt._analysis.errors import is_decided_by_few, is_frozen, largest_event, ratio_error
+from signopt._analysis.errors import controlled, is_decided_by_few, is_frozen, largest_event, ratio_error
 from signopt._analysis.rare_events import Bound
 from signopt._analysis.remedies import Remedies
 from signopt._estimate import PlusMinus
@@ -22,7 +22,7 @@ from signopt._statistics.jackknife import Estimator, Pool
 from signopt._statistics.resolution import is_resolved
 from signopt._statistics.sums import ROUND_TRIPS, imaginary_sign, sign, weight
 
-SIGN, ENERGY = ("sign",), ("energy",)
+SIGN, ENERGY, HEAT = ("sign",), ("energy",), ("specific_heat",)
 BIN_COUNTS = (100, 50, 32)  # tried in turn; 100 give the error to 7%
 TIMES_IN_A_BIN = 20  # a bin of so many autocorrelation times understates the error by 2.5%
 THERMALIZATION_TIMES = 10
@@ -38,6 +38,7 @@ class Observable(NamedTuple):
     estimator: Estimator
     bound: Bound = lambda probability: 0
     is_unsigned: bool = False
+    control: Estimator | None = None
 
 
 @dataclass(eq=False)
@@ -47,6 +48,7 @@ class Analysis:
     unreliable: list[ResultPath] = field(default_factory=list)
     autocorrelation_time: float | None = None
     round_trips: int | None = None
+    heat_correlation: float = 0  # of the errors of the energy and the specific heat
 
     def doubt(self, paths: Sequence[ResultPath], warnings: Sequence[str]) -> None:
         if warnings and (new := [path for path in paths if path not in self.unreliable]):
@@ -74,6 +76,7 @@ def analyse(
     analysis.doubt(everything, list(run.faults()))
     analysis.doubt([SIGN, *signed], list(run.sign_faults()))
 
+    observables = {path: run.with_its_control(observable) for path, observable in observables.items()}
     # Negative signs may be too rare to have come up yet. Each would change the sum by 2.
     least_sign = Observable(sign, lambda probability: 0 if sign_free else probability)
     for path, observable in {SIGN: least_sign, **observables}.items():
@@ -84,6 +87,8 @@ def analyse(
                 continue
             # Every result depends on the sign, and a chain whose energy is stuck is stuck.
             analysis.doubt(everything if path in (SIGN, ENERGY) else [path], warnings)
+    if run.has_sign and HEAT in observables:
+        analysis.heat_correlation = run.correlation(observables[ENERGY].estimator, observables[HEAT].estimator)
     return analysis
 
 
@@ -135,6 +140,11 @@ class _Run:
         share = self._pool.value(lambda means: means["w"] ** 2 / means["w2"])
         return share > max(FEWEST_UNSIGNED_SHARE, FEWEST_UNSIGNED_SWEEPS / self._pool.sweeps)
 
+    def with_its_control(self, observable: Observable) -> Observable:
+        if not (observable.control and self._has_enough_bins and self.has_sign):
+            return observable
+        return observable._replace(estimator=controlled(self._pool, observable.estimator, observable.control))
+
     def estimate(self, name: str, observable: Observable, is_ratio: bool) -> tuple[PlusMinus, list[str]]:
         """Return the observable's mean and error, with the reasons not to trust them."""
         estimator = observable.estimator
@@ -162,6 +172,9 @@ class _Run:
             elif not independent:
                 warnings = [self._remedies.correlated(name, 10)]
         return estimate, warnings
+
+    def correlation(self, first: Estimator, second: Estimator) -> float:
+        return self._pool.correlation(first, second) if len(self._pool) > 1 else 0
 
     def _unseen_probability(self, is_rare: bool, never_changed: bool, is_ratio: bool) -> float:
         sweeps, spell = self._pool.sweeps, 2 * (self.time or 0.5)

@@ -8,8 +8,6 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
 from signopt._model.quantities import Result
 from signopt._points import ResultPath
 from signopt._samplers.protocol import Problem, Setup
@@ -47,8 +45,7 @@ def bounds_for(problem: Problem, setup: Setup, moment: float) -> dict[ResultPath
         return probability * min(2 * abs(moment), -math.log(probability) / cost if cost else math.inf) ** power
 
     def observable(result: Result) -> Bound:
-        zeros, step = np.zeros(len(result.quantities)), max(result.step, sizes.get(result.quantities[0].column, 0))
-        slope = abs(result.formula(temperature, 1, *zeros[1:]) - result.formula(temperature, *zeros))
+        slope, step = result.slope(temperature), max(result.step, sizes.get(result.quantities[0].column, 0))
         bias = sum(biases.get(quantity.column, 0) for quantity in result.quantities)
         return lambda probability: slope * max(probability * step, turned_over(probability, result.moment_power), bias)
 

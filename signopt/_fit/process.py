@@ -25,10 +25,10 @@ class Process:
     size: float  # by which the values were divided
 
     @classmethod
-    def through(cls, places: np.ndarray, values: np.ndarray, errors: np.ndarray) -> "Process":
-        """Fit the values, with the height and the lengths that make them most likely."""
+    def through(cls, places: np.ndarray, values: np.ndarray, covariance: np.ndarray) -> "Process":
+        """Fit values with this covariance, with the height and the lengths that make them most likely."""
         size = float(np.abs(values).max()) or 1.0
-        values, noise = values / size, np.diag((errors / size) ** 2 + LEAST_NOISE**2)
+        values, noise = values / size, covariance / size**2 + LEAST_NOISE**2 * np.eye(len(values))
 
         def with_logs(logs: np.ndarray) -> "Process":
             jitter = 1e-13 * len(values) * np.exp(2 * logs[0]) * np.eye(len(values))

@@ -95,6 +95,7 @@ class Solvers:
             self._settings(name, {request: detours[request] for request in group}, effort) for group in groups.values()
         ]
         tree = self.job.model_dump(exclude_none=True, exclude={"fit", "scan"}) | {"scan": {"case": scan}}
+        tree["run"].pop("precision", None)  # the rounds choose their own efforts
         tree["model"] = self.parameters.model.model_dump(exclude_none=True)
         description = json.dumps([tree["model"], tree["basis"], self.job.run.sampler, scan], sort_keys=True)
         folder = self.out / "runs" / f"{name}_{hashlib.sha256(description.encode()).hexdigest()[:12]}"
@@ -110,7 +111,8 @@ class Solvers:
                 if (result,) in point.unreliable:
                     marked.append(request)
                 else:
-                    samples[request] = Sample(name, np.array(request.values), *request[2:], mean, error)
+                    origin = settings["run.seed"], point.error_correlations.get((result,), {})
+                    samples[request] = Sample(name, np.array(request.values), *request[2:], mean, error, *origin)
         return samples, marked
 
     def _settings(self, name: str, requests: dict[Request, Detour], effort: float) -> dict[str, Any]:

@@ -4,7 +4,7 @@ Without units, a result depends on the energies over T alone. So the inputs are 
 and any fixed term, each over T. A common scale of the couplings, and g in zero field, then need no run of their own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,14 @@ class Sample(NamedTuple):
     field: float
     mean: float
     error: float
+    job_seed: int = 0  # which tells the job that gave it
+    error_correlations: Mapping[float, float] = {}  # with that job's results at other temperatures
+
+    def covariance_with(self, other: "Sample") -> float:
+        if other is self:
+            return self.error**2
+        is_of_its_job = other.job_seed == self.job_seed
+        return is_of_its_job * self.error * other.error * self.error_correlations.get(other.temperature, 0)
 
 
 class Surrogate(Theory):
@@ -39,7 +47,7 @@ class Surrogate(Theory):
         super().__init__(parameters, curves, questions)
         uncoupled = np.where(np.arange(len(parameters.names)) < len(parameters.couplings), 0, parameters.start)
         rest, model = smallest_model(parameters.model_at(uncoupled)), smallest_model(parameters.model)
-        self.fixed_energy = rest.local_width / 4 if rest.terms else 0
+        self.fixed_energy = rest.typical_coupling if rest.terms else 0
         self._moment, self._spin_squared = model.largest_moment, max(spin * (spin + 1) for spin in model.spins) / 0.75
         self._samples = samples
         self._processes = [self._process(*pair) for pair in zip(self.questions, samples, strict=False)]
@@ -69,8 +77,9 @@ class Surrogate(Theory):
         ]
         places = np.concatenate([self._places(*given) for given in arguments])
         units = np.concatenate([self._units(*given) for given in arguments])
-        means, errors = np.transpose([(sample.mean, sample.error) for sample in samples])
-        return Process.through(places, means / units, errors / units)
+        means = np.array([sample.mean for sample in samples])
+        covariance = np.array([[sample.covariance_with(other) for other in samples] for sample in samples])
+        return Process.through(places, means / units, covariance / np.outer(units, units))
 
     def _frames(self, values: np.ndarray) -> list[tuple[Process, np.ndarray, np.ndarray]]:
         arguments = [(question, values, question.temperatures, question.fields) for question in self.questions]

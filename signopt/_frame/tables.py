@@ -6,13 +6,14 @@ from signopt._model.constants import LAB_UNITS
 from signopt._points import Point, ResultPath
 
 MOST_WARNINGS = 20
+UNSHOWN = ("lab", "specific_heat_direct")  # which are marked with a result that is shown
 HEADINGS = {"energy": "E", "specific_heat": "C", "susceptibility": "chi", "magnetization": "m", "entropy": "S"}
 
 
 def _verdict(point: Point) -> str:
     if point.reliable:
         return ""
-    names = dict.fromkeys(HEADINGS.get(path[0], path[0]) for path in point.unreliable if path[0] != "lab")
+    names = dict.fromkeys(HEADINGS.get(path[0], path[0]) for path in point.unreliable if path[0] not in UNSHOWN)
     return "UNRELIABLE" if "E" in names else f"UNRELIABLE: {', '.join(names)}"
 
 

@@ -1,5 +1,6 @@
 """The keys of a job, with their types and defaults."""
 
+import math
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -19,6 +20,7 @@ from signopt._job.values import (
     Positive,
     Real,
     Section,
+    Target,
     Vectors,
     values_in_range,
 )
@@ -56,6 +58,8 @@ class RunSection(Section):
     temperatures: Annotated[list[Annotated[Positive, Field(le=1e12)]], LISTED, Field(min_length=1, max_length=10_000)]
     sweeps: Count | None = None  # then each point's set-up says
     effort: Annotated[Positive, Field(le=1e9)] | None = None  # a factor for those
+    precision: Annotated[dict[Name, Target], NOT_EMPTY] | None = None  # with it, sweeps and effort are only limits
+    specific_heat: Annotated[Literal["auto", "direct"], LOWERED] = "auto"
     chains: Annotated[Count, Field(le=100_000)] | None = None
     thermalization: Annotated[Count, Field(ge=100)] | None = None
     seed: Index = 1
@@ -72,7 +76,18 @@ class RunSection(Section):
         return self.sweeps_or(USUAL_SWEEPS)
 
     def sweeps_or(self, default: int) -> int:
+        """Return the sweeps that a point is expected to run, which set the budgets of searches and races."""
+        return min(self._given_sweeps(default), default) if self.precision else self._given_sweeps(default)
+
+    def sweep_limit(self, default: int) -> float:
+        return self._given_sweeps(default) if self.sweeps or self.effort else math.inf
+
+    def _given_sweeps(self, default: int) -> int:
         return self.sweeps or max(FEWEST_SWEEPS, round(default * (self.effort or 1)))
+
+    @property
+    def has_a_limit(self) -> bool:
+        return bool(self.sweeps or self.effort or self.walltime)
 
     @field_validator("temperatures", mode="before")
     @classmethod

@@ -1,6 +1,8 @@
 """The kinds of value that a job's keys take, and the spellings that they forgive."""
 
+import contextlib
 import datetime
+import math
 import re
 from typing import Annotated, Any, Literal
 
@@ -43,6 +45,20 @@ def _seconds(value: Any) -> Any:
     raise ValueError(f'{value!r} is not a duration; write it as "23:50:00", "10m" or a number of seconds')
 
 
+def _target(value: Any) -> Any:
+    """A share stays a text, so that the stored job says the same."""
+    if isinstance(value, int | float) and not isinstance(value, bool) and 0 < value < math.inf:
+        return float(value)
+    with contextlib.suppress(ValueError):
+        if isinstance(value, str) and value.strip().endswith("%") and 0 < (percent := float(value.strip()[:-1])) < 100:
+            return f"{percent!r}%"
+    raise ValueError(f'an error is a positive number such as 1e-4, or a share such as "2%"; not {value!r:.60}')
+
+
+def allowed_error(target: float | str, size: float) -> float:
+    return size * float(target[:-1]) / 100 if isinstance(target, str) else target
+
+
 def _spin(value: float) -> float:
     if not 0.5 <= value <= 7.5 or not (2 * value).is_integer():
         raise ValueError(f"a spin is 0.5, 1, 1.5, ... up to 7.5, not {value:g}")
@@ -59,6 +75,7 @@ Index = Annotated[Whole, Field(ge=0, lt=2**63)]
 Count = Annotated[Whole, Field(gt=0, lt=2**53)]
 Duration = Annotated[Positive, BeforeValidator(_seconds)]
 Spin = Annotated[Real, AfterValidator(_spin)]
+Target = Annotated[float | str, BeforeValidator(_target)]
 Name = Annotated[str, LOWERED]
 Vectors = Annotated[list[Annotated[list[Real], LISTED, Field(min_length=1, max_length=3)]], NOT_EMPTY]
 Triple = Annotated[list[Real], Field(min_length=3, max_length=3)]

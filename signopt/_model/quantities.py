@@ -40,6 +40,11 @@ class Result:
     step: float = 0  # what one excited spin adds to its first quantity, roughly
     moment_power: int = 0  # if its first quantity goes as a power of the total S^z
 
+    def slope(self, temperature: float) -> float:
+        """Return by how much it changes with its first quantity."""
+        others = np.zeros(len(self.quantities) - 1)
+        return abs(self.formula(temperature, 1, *others) - self.formula(temperature, 0, *others))
+
     @property
     def is_unsigned(self) -> bool:
         return any(quantity.is_unsigned for quantity in self.quantities)

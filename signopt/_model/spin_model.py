@@ -9,6 +9,7 @@ import numpy as np
 
 from signopt._model.axes import GIVEN_AXES, Axes, least_anisotropic_axes
 from signopt._model.clustering import Cluster, Clustering
+from signopt._model.infinite_temperature import variance_when_hot
 from signopt._model.symmetries import Symmetries
 from signopt._model.terms import Term, distinct_terms
 from signopt._model.unit_cell import Lattice
@@ -57,6 +58,11 @@ class SpinModel:
                 widths[site] += levels[-1] - levels[0]
         return float(max(widths))
 
+    @property
+    def typical_coupling(self) -> float:
+        """Return about the temperature above which no order survives; J for a spin 1/2 with four bonds."""
+        return self.local_width / 4
+
     @cached_property
     def summed_width(self) -> float:
         """Return the sum of the spectral widths of all terms."""
@@ -71,6 +77,11 @@ class SpinModel:
     def energy_when_hot(self) -> float:
         """Return the energy per spin at infinite temperature."""
         return sum(np.trace(term.matrix).real / len(term.matrix) for term in self.terms) / len(self.spins)
+
+    @cached_property
+    def variance_when_hot(self) -> float:
+        """Return the variance of H per spin, at infinite temperature."""
+        return variance_when_hot(self.spins, self.terms) / len(self.spins)
 
     @cached_property
     def largest_entropy(self) -> float:

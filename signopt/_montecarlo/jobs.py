@@ -8,11 +8,12 @@ from signopt._frame.screen import Screen
 from signopt._frame.session import Session, open_sessions, search_all
 from signopt._frame.tables import show_points
 from signopt._job.schema import Job
+from signopt._montecarlo.finishing import tell_of_direct_heats
 from signopt._montecarlo.limits import check_problem
 from signopt._montecarlo.plans import settle_setups
 from signopt._montecarlo.race import worth_searching
 from signopt._montecarlo.response import stencils_for
-from signopt._montecarlo.sampling_stage import sample
+from signopt._montecarlo.stages import sample_in_stages
 from signopt._parallel.farm import Farm
 from signopt._points import Summary
 from signopt._samplers.registry import able_samplers
@@ -27,8 +28,9 @@ def run_job(job: Job, out: Path, farm: Farm, screen: Screen) -> Summary:
         if helpers := [side.session for group in stencils.values() for stencil in group for side in stencil.sides]:
             screen.say(f"The moment is not conserved, so the susceptibility takes {len(helpers)} jobs in nearby fields")
             setups |= search_all(helpers, settle_setups)
-        summary, stop = sample(job, setups, stencils, out)
+        summary, stop = sample_in_stages(job, setups, stencils, out)
         show_points(screen, summary.points)
+        tell_of_direct_heats(screen, summary.points)
         if stop:
             raise stop
     return summary

@@ -30,7 +30,7 @@ DEAREST_FACTOR, AFFORDABLE_OPERATORS = 3, 2e8
 
 def with_tempering(workshop: Workshop, setups: Sequence[Setup]) -> list[Setup]:
     run = workshop.problem.job.run
-    melting = workshop.problem.model.local_width / 4  # no order survives there, as a rule
+    melting = workshop.problem.model.typical_coupling
     if run.tempering is True:
         if unable := [setup.sampler for setup in setups if not setup.at(melting)]:
             raise InputError(f"run.tempering: the {unable[0]} sampler cannot be tempered")

@@ -1,6 +1,7 @@
 """The size of a job's chains."""
 
 from signopt._errors import InputError
+from signopt._montecarlo.targets import check_targets
 from signopt._samplers.protocol import Problem
 from signopt._samplers.registry import able_samplers
 
@@ -20,4 +21,5 @@ def check_problem(problem: Problem) -> None:
             f"run.shift: at T = {min(run.temperatures):.2g}, a shift of {run.shift:g} gives a chain more than "
             f"{MOST_OPERATORS:.0e} operators; the largest that fits is {min(run.temperatures) / lowest - 1:.2g}"
         )
+    check_targets(problem)
     able_samplers(problem)

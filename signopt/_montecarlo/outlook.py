@@ -38,7 +38,7 @@ def warn_if_hopeless(workshop: Workshop, setup: Setup) -> None:
         workshop.warn(
             f"At T = {coldest:g}, the sign will probably be lost: it is {cold.sign:.2f} at T = {temperature:.3g}, and "
             f"may fall to {_power_of_ten(log_sign)} or less. A first result there would take at least "
-            f"{_cpu_time(log_work - math.log(WORK_PER_SECOND))}, which is more than this job has. "
+            f"{cpu_time(log_work - math.log(WORK_PER_SECOND))}, which is more than this job has. "
             f"The sign is {REACH} at about T = {reach:.2g}, which is the reach. Fewer spins reach further."
         )
 
@@ -61,7 +61,7 @@ def _power_of_ten(logarithm: float) -> str:
     return f"{math.exp(logarithm):.1g}" if abs(logarithm) < 700 else f"1e{logarithm / math.log(10):.0f}"
 
 
-def _cpu_time(log_seconds: float) -> str:
+def cpu_time(log_seconds: float) -> str:
     unit = next((name for name, seconds in DURATIONS.items() if log_seconds > math.log(2 * seconds)), "seconds")
     log_count = log_seconds - math.log(DURATIONS.get(unit, 1))
     return f"{f'{math.exp(log_count):.0f}' if log_count < math.log(1000) else _power_of_ten(log_count)} CPU {unit}"

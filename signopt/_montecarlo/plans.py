@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from typing import cast
 
 from signopt._errors import InputError
 from signopt._frame.session import Session
@@ -9,6 +10,7 @@ from signopt._montecarlo.entropy import all_temperatures
 from signopt._montecarlo.ladders import frozen_unseen, with_tempering
 from signopt._montecarlo.outlook import warn_if_hopeless
 from signopt._montecarlo.race import cheapest_setups
+from signopt._montecarlo.weighing import observing
 from signopt._samplers.protocol import Setup
 from signopt._samplers.registry import sampler_named
 from signopt._samplers.tempering import Ladder, Tempered
@@ -24,15 +26,23 @@ def settle_setups(session: Session) -> list[Setup]:
     temperatures = all_temperatures(session.problem)
     setups = {temperature: stored for temperature in temperatures if (stored := _stored_setup(session, temperature))}
     if missing := [temperature for temperature in temperatures if temperature not in setups]:
-        winners = _observing(session, cheapest_setups(session, missing))
+        winners = observing(session, cheapest_setups(session, missing))
         warn_if_hopeless(session, min(winners, key=lambda setup: setup.temperature))
-        tempered = with_tempering(session, winners)
-        frozen = frozen_unseen(session, tempered)
-        for setup in tempered:
-            _store(session, setup, setup in frozen)
-            setups[setup.temperature] = setup
+        setups |= {setup.temperature: setup for setup in _finished_and_stored(session, winners)}
     session.tasks.discard()
     return [setups[temperature] for temperature in temperatures]
+
+
+def setup_like(session: Session, models: Sequence[Setup], temperature: float) -> Setup:
+    """Return a set-up for one more temperature. If it can, the next colder one's serves, without a race."""
+    if not _stored_setup(session, temperature):
+        colder = [setup for setup in models if setup.temperature < temperature]
+        nearest = min(colder or models, key=lambda setup: abs(setup.temperature - temperature))
+        moved = (nearest.cold if isinstance(nearest, Tempered) else nearest).at(temperature)
+        winners = [moved] if moved else observing(session, cheapest_setups(session, [temperature]))
+        _finished_and_stored(session, winners)
+        session.tasks.discard()
+    return cast(Setup, _stored_setup(session, temperature))  # just as after a restart
 
 
 def starts_disagreed(session: Session, temperature: float) -> bool:
@@ -45,15 +55,15 @@ def owner_of(session: Session, temperature: float) -> Owner:
     return Owner(session.model.digest, temperature, session.folder.first_format())
 
 
-def _observing(session: Session, winners: Sequence[Setup]) -> list[Setup]:
-    observing = []
-    for sampler in session.samplers:
-        if won := [setup for setup in winners if setup.sampler == sampler.name]:
-            observing += sampler.observing(session, won)
-    return observing
+def _finished_and_stored(session: Session, winners: Sequence[Setup]) -> list[Setup]:
+    setups = with_tempering(session, winners)
+    frozen = frozen_unseen(session, setups)
+    for setup in setups:
+        _store(session, setup, setup in frozen)
+    return setups
 
 
-def _store(session: Session, setup: Setup, starts_disagree: bool = False) -> None:
+def _store(session: Session, setup: Setup, starts_disagree: bool) -> None:
     tree: Tree = {"sampler": setup.sampler, "setup": setup.to_tree(), "signature": setup.signature}
     tree |= {
         "default_sweeps": setup.default_sweeps,

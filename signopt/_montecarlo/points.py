@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from signopt._analysis.point import ENERGY, Observable, analyse
+from signopt._analysis.point import ENERGY, HEAT, Observable, analyse
 from signopt._analysis.rare_events import bounds_for
 from signopt._estimate import PlusMinus
 from signopt._frame.results import empty_point
@@ -19,7 +19,8 @@ MOMENT = Quantity("M").column
 FEWEST_COMPARED_BINS = 8
 
 
-def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress]) -> Point:
+def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress], planned: int = 0) -> Point:
+    """`planned` are the sweeps that the chains are to have in the end."""
     bins, wanted = [chain.bins for chain in chains], session.problem.results
     bounds = bounds_for(session.problem, setup, _mean_moment(bins))
     unsigned = {result.path for result in wanted if result.is_unsigned}
@@ -27,8 +28,8 @@ def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress]) ->
         path: Observable(estimator, bounds[path], path in unsigned)
         for path, estimator in setup.estimators(session.problem).items()
     }
+    observables[HEAT] = observables[HEAT]._replace(control=setup.heat_control())
     thermalization, may_temper = min(chain.thermalization for chain in chains), bool(setup.at(setup.temperature))
-    planned = session.job.run.sweeps_or(setup.default_sweeps)
     analysis = analyse(bins, observables, thermalization, setup.is_sign_free, may_temper, setup.is_exact, planned)
     measured = analysis.results
 
@@ -45,6 +46,7 @@ def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress]) ->
         and (doubt := _doubt_about_the_starts(session, setup, bins))
     ):
         point.doubt(doubt, *point.results)
+    point.heat_correlation = analysis.heat_correlation
     point.chains, point.sweeps = len(chains), sum(chain_bins.sweeps for chain_bins in bins)
     point.cpu_seconds = sum(chain.cpu_seconds for chain in chains)
     point.details = {"autocorrelation_time": analysis.autocorrelation_time, "round_trips": analysis.round_trips}

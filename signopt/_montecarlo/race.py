@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+from signopt._montecarlo.weighing import criterion_for
 from signopt._samplers.cost_race import ranked_by_cost, temperature_with_a_sign, warmed, winners
 from signopt._samplers.protocol import Sampler, Setup, Workshop
 
@@ -25,7 +26,7 @@ def cheapest_setups(workshop: Workshop, temperatures: Sequence[float]) -> list[S
         if hard := [standing.setup.temperature for standing in standings if standing.sign < sampler.challenges_below]:
             for setup in sampler.setups(workshop, hard):
                 fields[setup.temperature][setup.sampler] = setup
-    return winners(workshop, list(fields.values()))
+    return winners(workshop, list(fields.values()), criterion_for(workshop))
 
 
 def worth_searching(workshop: Workshop) -> Iterator[Sampler]:

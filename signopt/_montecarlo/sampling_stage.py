@@ -3,18 +3,18 @@
 import heapq
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from signopt._errors import Stopped
 from signopt._frame.results import write_points, write_whole
 from signopt._frame.session import Session
 from signopt._job.schema import Job
 from signopt._model.operators import dimension_of
-from signopt._montecarlo.entropy import add_entropy
+from signopt._montecarlo.finishing import finished_points
 from signopt._montecarlo.points import sampled_point
-from signopt._montecarlo.response import Stencil, add_susceptibility
-from signopt._montecarlo.slots import slots_of
+from signopt._montecarlo.response import Stencil
+from signopt._montecarlo.slots import Setups, Shares, Slot, slots_of
 from signopt._montecarlo.turns import Progress, take_turn
 from signopt._parallel.queues import TaskQueue
 from signopt._points import Point, Summary
@@ -27,8 +27,16 @@ SHORTEST_TURN, SHORTEST_TURN_SHARE = 1.0, 0.01  # in seconds, and of the time si
 RESULTS_SECONDS = 60
 FEW_STATES, LONG_SECONDS = 2**16, 20  # a diagonalization or Lanczos takes about that long
 
-Setups = dict[Session, list[Setup]]
 Stencils = dict[Session, list[Stencil]]  # for each session that is the user's, and no helper
+
+
+class Stage(NamedTuple):
+    """What a stage of sampling leaves."""
+
+    summary: Summary
+    stop: Stopped | None  # if work is left
+    points: dict[Session, dict[float, Point]]  # at all temperatures that were sampled, in the model's own units
+    slots: dict[Setup, list[Slot]]
 
 
 def turn_seconds(interval: float, seconds_left: float, elapsed: float) -> float:
@@ -37,12 +45,15 @@ def turn_seconds(interval: float, seconds_left: float, elapsed: float) -> float:
 
 
 class _Chains(TaskQueue):
-    def __init__(self, job: Job, setups: Setups, stencils: Stencils, out: Path, checkpoints: Checkpoints) -> None:
+    def __init__(
+        self, job: Job, setups: Setups, stencils: Stencils, out: Path, shares: Shares, checkpoints: Checkpoints
+    ) -> None:
         self._job, self._setups, self._stencils, self._out, self._checkpoints = job, setups, stencils, out, checkpoints
         self._farm, self._interval = next(iter(setups)).farm, job.run.checkpoint_interval
-        self._points = slots_of(setups, self._farm.workers)
+        self.by_point = slots_of(setups, self._farm.workers, shares)
+        self.points: dict[Session, dict[float, Point]] = {}
         self._summaries: dict[Session, Summary] = {}
-        self.slots = [slot for slots in self._points.values() for slot in slots]
+        self.slots = [slot for slots in self.by_point.values() for slot in slots]
         self._waiting = [(-slot.seconds_left, place) for place, slot in enumerate(self.slots) if slot.sweeps_left]
         heapq.heapify(self._waiting)
         self._running: dict[Task, int] = {}
@@ -84,7 +95,9 @@ class _Chains(TaskQueue):
         changed = {session for session, setups in self._setups.items() if not set(setups) <= self._analysed.keys()}
         for session in changed:
             for setup in set(self._setups[session]) - self._analysed.keys():
-                self._analysed[setup] = sampled_point(session, setup, [slot.progress for slot in self._points[setup]])
+                slots = self.by_point[setup]
+                chains, planned = [slot.progress for slot in slots], sum(slot.order.sweeps for slot in slots)
+                self._analysed[setup] = sampled_point(session, setup, chains, planned)
         for session, stencils in self._stencils.items():
             if {session, *(side.session for stencil in stencils for side in stencil.sides)} & changed:
                 self._summaries[session] = self._write_points(session, stencils)
@@ -98,15 +111,10 @@ class _Chains(TaskQueue):
         sampled = {
             member: {setup.temperature: self._analysed[setup] for setup in self._setups[member]} for member in family
         }
-        setups = self._setups[session][: len(session.job.run.temperatures)]
-        points = [replace(self._analysed[setup], results=dict(self._analysed[setup].results)) for setup in setups]
-        for point in points:
-            for stencil in (stencil for stencil in stencils if point.temperature in stencil.temperatures):
-                add_susceptibility(point, stencil, sampled)
-            if "entropy" in session.job.run.observables:
-                add_entropy(point, session.model, sampled[session], session.job.run.temperatures)
-        sums = [Pool.of([slot.progress.bins for slot in self._points[setup]]) for setup in setups]
-        return write_points(session, points, sums)
+        self.points[session] = finished_points(session, stencils, sampled)
+        listed = self._setups[session][: len(session.job.run.temperatures)]
+        sums = [Pool.of([slot.progress.bins for slot in self.by_point[setup]]) for setup in listed]
+        return write_points(session, [self.points[session][setup.temperature] for setup in listed], sums)
 
 
 def _mention_diagonalization(sessions: list[Session], cpu_seconds: float) -> None:
@@ -117,11 +125,10 @@ def _mention_diagonalization(sessions: list[Session], cpu_seconds: float) -> Non
         )
 
 
-def sample(job: Job, setups: Setups, stencils: Stencils, out: Path) -> tuple[Summary, Stopped | None]:
-    """Return the summary, and what stopped the job if work is left."""
+def sample(job: Job, setups: Setups, stencils: Stencils, out: Path, shares: Shares) -> Stage:
     session, stop = next(iter(setups)), None
     with Checkpoints(session.warn) as checkpoints:
-        chains = _Chains(job, setups, stencils, out, checkpoints)
+        chains = _Chains(job, setups, stencils, out, shares, checkpoints)
         total = sum((slot.order.sweeps + slot.progress.thermalization) * slot.guessed_work for slot in chains.slots)
         left = sum(slot.sweeps_left * slot.guessed_work for slot in chains.slots)
         _mention_diagonalization(list(stencils), sum(slot.seconds_left for slot in chains.slots))
@@ -130,4 +137,4 @@ def sample(job: Job, setups: Setups, stencils: Stencils, out: Path) -> tuple[Sum
                 session.farm.work_off(chains)
             except Stopped as stopped:
                 stop = stopped if any(slot.sweeps_left for slot in chains.slots) else None
-        return chains.write_results(), stop
+        return Stage(chains.write_results(), stop, chains.points, chains.by_point)

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from signopt._samplers.protocol import CHAIN_STARTS, Setup
+from signopt._samplers.protocol import CHAIN_STARTS, WORK_PER_SECOND, Setup
 
 FEWEST_CHAINS = len(CHAIN_STARTS)
+FEWEST_STAGED_SWEEPS, MOST_STAGED_CHAINS = 10_000, 1024  # the first is for each further chain
 
 
 def default_thermalization(setup: Setup, spins: int, sweeps: int) -> int:
@@ -40,3 +41,11 @@ def level_shares(done: Sequence[int], sweeps: int) -> list[int]:
         sweeps -= sum(done[number] for number in ahead)
         open_chains = [number for number in open_chains if number not in ahead]
     return shares
+
+
+def staged_shares(done: Sequence[int], sweeps: int, work: float, chains: int | None) -> list[int]:
+    """Share the sweeps of a stage, each of so much work. The ranks have no say, so that they change no result."""
+    minutes = sweeps * work / WORK_PER_SECOND / 60
+    by_work = min(int(FEWEST_CHAINS * math.sqrt(minutes)), sweeps // FEWEST_STAGED_SWEEPS, MOST_STAGED_CHAINS)
+    count = max(len(done), min(chains or max(FEWEST_CHAINS, by_work), sweeps))
+    return level_shares([*done, *[0] * (count - len(done))], sweeps)

@@ -11,6 +11,9 @@ from signopt._samplers.protocol import WORK_PER_SECOND, Setup
 from signopt._statistics.bins import Bins
 from signopt._storage.documents import newest_whole
 
+Setups = dict[Session, list[Setup]]
+Shares = Mapping[Setup, Sequence[int]]  # the sweeps of each chain, at the points whose job runs in stages
+
 
 @dataclass(eq=False)
 class Slot:
@@ -40,13 +43,14 @@ class Slot:
 
 
 class _StoredPoint:
-    def __init__(self, session: Session, setup: Setup) -> None:
-        self._session, self.setup, self._run = session, setup, session.job.run
-        owner = owner_of(session, setup.temperature)
-        self._order = PointOrder(setup, owner, self._run.seed, self._run.thermalization or 0)
+    def __init__(self, session: Session, setup: Setup, staged: Sequence[int]) -> None:
+        self._session, self.setup, self._run, self._staged = session, setup, session.job.run, staged
+        # A chain that grows by stages counts its first bins as thermalization, up to half of the usual share.
+        least = self._thermalization(max(staged) // 2) if staged else self._run.thermalization or 0
+        self._order = PointOrder(setup, owner_of(session, setup.temperature), self._run.seed, least)
         self._stored = list(map(self._read, range(session.folder.stored_chains(setup.temperature))))
         self._done = [progress.bins.sweeps if progress else 0 for progress in self._stored]
-        self._sweeps = self._run.sweeps_or(setup.default_sweeps)
+        self._sweeps = sum(staged) or self._run.sweeps_or(setup.default_sweeps)
         self.work_left = max(0, self._sweeps - sum(self._done)) * setup.work_per_sweep
 
     def _read(self, number: int) -> Progress | None:
@@ -59,6 +63,8 @@ class _StoredPoint:
 
     def _shares(self, ranks: float) -> list[int]:
         given, stored = self._run.chains, len(self._stored)
+        if self._staged:
+            return [*self._staged, *[0] * (stored - len(self._staged))]
         if not given:
             count = chain_count(self._done, self._sweeps, ranks, self._thermalization(0))
             return level_shares([*self._done, *[0] * (count - stored)], self._sweeps)
@@ -69,7 +75,7 @@ class _StoredPoint:
 
     def slots(self, ranks: float) -> list[Slot]:
         shares, slots = self._shares(ranks), []
-        thermalization = self._thermalization(self._sweeps // len(shares))
+        thermalization = self._order.least_thermalization or self._thermalization(self._sweeps // len(shares))
         for number, share in enumerate(shares):
             path = self._session.folder.chain_file(self.setup.temperature, number)
             stored = self._stored[number] if number < len(self._stored) else None
@@ -78,8 +84,10 @@ class _StoredPoint:
         return slots
 
 
-def slots_of(setups: Mapping[Session, Sequence[Setup]], workers: int) -> dict[Setup, list[Slot]]:
+def slots_of(setups: Setups, workers: int, shares: Shares) -> dict[Setup, list[Slot]]:
     """The points share the ranks by the work that they have left."""
-    points = [_StoredPoint(session, setup) for session, group in setups.items() for setup in group]
+    points = [
+        _StoredPoint(session, setup, shares.get(setup, ())) for session, group in setups.items() for setup in group
+    ]
     total = sum(point.work_left for point in points) or 1
     return {point.setup: point.slots(workers * point.work_left / total) for point in points}

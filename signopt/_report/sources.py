@@ -53,6 +53,12 @@ class Source:
         if len(self.points) != len(wanted):
             results = f"results for {len(self.points)} of {len(wanted)} points"
             return f"{state}; {bases} of {len(self.jobs)} bases found; {results}"
+        if reached := [
+            point.details["precision_reached"] for point in self.points if "precision_reached" in point.details
+        ]:
+            return (
+                "finished" if all(reached) else f"{state}; {sum(reached)} of {len(reached)} points have their precision"
+            )
         done = sum(min(point.sweeps, sweeps) for point, sweeps in zip(self.points, wanted, strict=True))
         return "finished" if done == sum(wanted) else f"{state}; {100 * done // sum(wanted)}% of the sweeps are done"
 

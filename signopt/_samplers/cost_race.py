@@ -44,12 +44,19 @@ def first_heat_work(setup: Setup, work_per_operator: float | None = None) -> flo
     return work_per_sweep * (_first_sweeps(setup, work_per_sweep) + setup.settling_sweeps)
 
 
-def heat_bins(setup: Setup, seed: np.random.SeedSequence, sweeps: int) -> np.ndarray:
-    """Return bins of the sweeps, s, s e and the work, and of what the mean sign is divided by."""
+def heat_pool(setup: Setup, seed: np.random.SeedSequence, sweeps: int) -> Pool:
     count = max(min(32, sweeps // SHORTEST_BIN), sweeps // USUAL_BIN)
-    pool = Pool.of([short_run(setup, seed, sweeps).bins]).regrouped(count)
+    return Pool.of([short_run(setup, seed, sweeps).bins]).regrouped(count)
+
+
+def basic_columns(pool: Pool) -> np.ndarray:
+    """Return bins of the sweeps, s, s e and the work, and of what the mean sign is divided by."""
     columns = "sweeps", "s", "s_e", "work", "u" if "u" in pool.columns else "sweeps"
     return pool.sums[:, list(map(pool.columns.index, columns))]
+
+
+def heat_bins(setup: Setup, seed: np.random.SeedSequence, sweeps: int) -> np.ndarray:
+    return basic_columns(heat_pool(setup, seed, sweeps))
 
 
 @dataclass(eq=False)
@@ -63,11 +70,20 @@ class ByCost(Criterion[Entrant]):
     warming = 1.25
 
     def __post_init__(self) -> None:
-        self.entrants, least = list(map(Entrant, self.setups)), LEAST_SHARE * max(map(first_heat_work, self.setups))
-        self._skipped = {setup: max(0, round(math.log2(least / first_heat_work(setup)))) for setup in self.setups}
+        self.entrants = list(map(Entrant, self.setups))
+        first = {setup: first_heat_work(self.runner(setup)) for setup in self.setups}
+        least = LEAST_SHARE * max(first.values())
+        self._skipped = {setup: max(0, round(math.log2(least / work))) for setup, work in first.items()}
+
+    def runner(self, setup: Setup) -> Setup:
+        """Return the set-up that runs its heats."""
+        return setup
+
+    def bins_of(self, entrant: Entrant) -> np.ndarray:
+        return np.vstack(entrant.heats)
 
     def heat_tasks(self, entrant: Entrant, heat: int) -> dict[str, Task]:
-        setup, number = entrant.setup, heat + self._skipped[entrant.setup]
+        setup, number = self.runner(entrant.setup), heat + self._skipped[entrant.setup]
         sweeps = _first_sweeps(setup, setup.work_per_sweep) << number
         chains = max(1, min(round(sweeps * setup.work_per_sweep / CHAIN_WORK), sweeps // (20 * setup.settling_sweeps)))
         names = [f"heat {setup.signature} {setup.temperature!r} {number} {chain}" for chain in range(chains)]
@@ -79,7 +95,7 @@ class ByCost(Criterion[Entrant]):
 
     def rate(self) -> None:
         """All entrants estimate the same energy, so each one's scatter is taken about the surest estimate."""
-        bins = {entrant: np.vstack(entrant.heats) for entrant in self.entrants}
+        bins = {entrant: self.bins_of(entrant) for entrant in self.entrants}
         surest = max((rows.sum(axis=0) for rows in bins.values()), key=lambda sums: sums[1] * abs(sums[1]) / sums[0])
         for entrant, rows in bins.items():
             lengths, signs, energies, _, moduli = rows.T
@@ -111,18 +127,22 @@ class ByCost(Criterion[Entrant]):
         return any(each.sign > lowest_sign and each.least_sign(ERRORS_TO_STEER) > 0 for each in self.entrants)
 
     def _work_of(self, entrant: Entrant, heat: int) -> float:
-        return first_heat_work(entrant.setup) * 2 ** (heat + self._skipped[entrant.setup])
+        return first_heat_work(self.runner(entrant.setup)) * 2 ** (heat + self._skipped[entrant.setup])
 
 
 def ranked_by_cost(
-    workshop: Workshop, fields: Sequence[Sequence[Setup]], budgets: Sequence[float] = (), **rules: Any
+    workshop: Workshop,
+    fields: Sequence[Sequence[Setup]],
+    budgets: Sequence[float] = (),
+    criterion: Callable[..., ByCost] = ByCost,
+    **rules: Any,
 ) -> list[list[Entrant]]:
     """Race each field within its budget, or for one heat. Return its winner, and then the others by their cost."""
     seed = workshop.problem.job.run.seed
-    criteria = [ByCost(seed, *pair, **rules) for pair in zip(fields, budgets or [0] * len(fields), strict=True)]
+    criteria = [criterion(seed, *pair, **rules) for pair in zip(fields, budgets or [0] * len(fields), strict=True)]
     return [
-        sorted(criterion.entrants, key=lambda entrant: (entrant is not winner, entrant.cost))
-        for criterion, (winner, *_) in zip(criteria, race(workshop.run, criteria), strict=True)
+        sorted(each.entrants, key=lambda entrant: (entrant is not winner, entrant.cost))
+        for each, (winner, *_) in zip(criteria, race(workshop.run, criteria), strict=True)
     ]
 
 
@@ -168,7 +188,9 @@ def _winning_name(workshop: Workshop, field: Mapping[str, Setup], standings: Seq
     return names[usable[warmer.index(best.setup)]]
 
 
-def winners(workshop: Workshop, fields: Sequence[Mapping[str, Setup]]) -> list[Setup]:
+def winners(
+    workshop: Workshop, fields: Sequence[Mapping[str, Setup]], criterion: Callable[..., ByCost] = ByCost
+) -> list[Setup]:
     """Return the cheapest of each field, which has one temperature. Set-ups of one name are alike at all temperatures.
 
     Where two close temperatures have the same winner, those between them need no race.
@@ -180,7 +202,7 @@ def winners(workshop: Workshop, fields: Sequence[Mapping[str, Setup]]) -> list[S
     while due:
         entrants = [list(fields[place].values()) for place in due]
         budgets = [_budget(workshop.problem.job, field) for field in entrants]
-        for place, standings in zip(due, ranked_by_cost(workshop, entrants, budgets), strict=True):
+        for place, standings in zip(due, ranked_by_cost(workshop, entrants, budgets, criterion), strict=True):
             names[place] = _winning_name(workshop, fields[place], standings)
         due, undecided = [], []
         for stretch in (stretch for stretch in stretches if len(stretch) > 2):

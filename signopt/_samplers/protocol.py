@@ -178,6 +178,10 @@ class Setup(ABC):
                 estimators[result.path] = estimator_of(result, self.temperature)
         return estimators
 
+    def heat_control(self) -> Estimator | None:
+        """Return something whose mean is exactly 0, and whose noise goes with that of the specific heat."""
+        return None
+
     def sweeps_for(self, operators: float, fewest: int, most: int) -> int:
         """Return the sweeps that visit about that many operators."""
         return int(np.clip(operators / (self.expected_operators + 1), fewest, most))

@@ -83,6 +83,9 @@ class Tempered(Setup):
     def estimators(self, problem: Problem) -> dict[ResultPath, Estimator]:
         return self.cold.estimators(problem)
 
+    def heat_control(self) -> Estimator | None:
+        return self.cold.heat_control()
+
     def to_tree(self) -> Tree:
         return self.cold.to_tree()
 

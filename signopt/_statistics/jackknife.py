@@ -81,3 +81,8 @@ class Pool:
         """Return the jackknife's error, which is NaN if there is one bin only."""
         with np.errstate(all="ignore"):
             return float(np.sqrt((self.residuals(estimator) ** 2 / (1 - self.shares)).sum()))
+
+    def correlation(self, first: Estimator, second: Estimator) -> float:
+        """Return that of two estimates' errors, or 0 if one has none."""
+        one, other = self.residuals(first), self.residuals(second)
+        return float(one @ other / (np.linalg.norm(one) * np.linalg.norm(other) or 1))

@@ -28,7 +28,7 @@ CHAIN_NAME = re.compile(r"chain(\d+)(\.previous)?\.h5")
 # These may change between launches. Any other key changes what the stored work means.
 FREE_KEYS = {"basis.file", "basis.search_time"}  # the file's content is compared instead
 FREE_KEYS |= {"run.temperatures", "run.sweeps", "run.effort", "run.chains", "run.thermalization"}
-FREE_KEYS |= {"run.walltime", "run.checkpoint_interval"}
+FREE_KEYS |= {"run.walltime", "run.checkpoint_interval", "run.precision", "run.specific_heat"}
 
 
 class Folder:

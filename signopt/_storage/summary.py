@@ -9,7 +9,7 @@ import numpy as np
 
 from signopt._errors import InputError
 from signopt._estimate import PlusMinus
-from signopt._points import Point, ResultPath, Summary
+from signopt._points import Point, ResultPath, Summary, covariance_of
 from signopt._statistics.jackknife import Pool
 from signopt._storage.atomic import write_atomically
 from signopt._storage.documents import FORMAT, encode
@@ -19,6 +19,7 @@ from signopt._trees import Tree
 from signopt._version import VERSION
 
 PLAIN_FIELDS = ("couplings", "basis", "sampler", "chains", "sweeps", "cpu_seconds")
+FROM_A_CURVE, MOST_COVARYING = ("specific_heat", "entropy"), 1000  # points
 NO_ESTIMATES = ("scan", "couplings", "orders")  # tables whose keys are the user's, or no results of the point's
 
 
@@ -65,6 +66,8 @@ def write_summary(folder: Folder, summary: Summary, sums: Sequence[Pool] = ()) -
     for name in dict.fromkeys(path[0] for point in summary.points for path in point.results if len(path) == 1):
         means, errors = np.array([point.result(name) for point in summary.points], float).T
         tree[name] = {"mean": means, "error": errors}
+        if name in FROM_A_CURVE and sums and len(summary.points) <= MOST_COVARYING:
+            tree[name]["covariance"] = covariance_of(summary.points, (name,))
     tree["bins"] = {
         str(number): {"columns": " ".join(pool.columns), "sums": pool.sums, "chain": pool.chain_of}
         for number, pool in enumerate(sums)

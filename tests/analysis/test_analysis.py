@@ -166,3 +166,17 @@ def test_points_that_barely_resolve_their_sign_are_not_far_off():
 def test_a_stopped_job_is_not_told_to_ask_for_fewer_sweeps(planned, advice):
     (warning,) = analysed(bins_from(noise(1, 20), count=20), planned_sweeps=planned)["warnings"]
     assert advice in warning
+
+
+def test_a_control_lowers_an_error_that_still_covers():
+    pulls, errors = [], []
+    for seed in range(400):
+        shared, own = noise(seed, 2000), noise(seed + 999, 2000)
+        sums = np.column_stack(
+            [bins_from(own).sums, *(values.reshape(200, -1).sum(axis=1) for values in (shared, own + 2 * shared))]
+        )
+        observable = Observable(lambda means: means["s_O"], control=lambda means: means["s_zero"])
+        mean, error = analyse([Bins((*COLUMNS, "s_zero", "s_O"), sums)], {("O",): observable}, 1000).results["O",]
+        pulls.append(mean / error), errors.append(error)
+    assert np.mean(errors) == pytest.approx(2000**-0.5, rel=0.06)
+    assert np.std(pulls) == pytest.approx(1, abs=0.12)

@@ -9,6 +9,8 @@ import pytest
 
 import signopt
 from signopt._errors import InputError
+from signopt._fit.process import Process
+from signopt._fit.surrogate import Sample
 from tests.helpers import SEED, assert_agrees, command, diagonalize, generator, toml_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:the fit is unreliable")
@@ -184,3 +186,19 @@ def test_a_bad_fit_is_refused(tmp_path, model, parameters, keys, message):
     data = data_file(tmp_path / "chi", "susceptibility", TEMPERATURES, 0.4 / TEMPERATURES)
     with pytest.raises(InputError, match=message):
         signopt.fit_curves(signopt.Model(**RING | model), data, parameters, **keys)
+
+
+def test_the_surrogate_does_not_average_away_an_error_that_a_jobs_results_share():
+    temperatures = np.linspace(1, 2, 12).tolist()
+    places, together = np.log(temperatures)[:, None], dict.fromkeys(temperatures, 1.0)
+
+    def error_in_the_middle(seeds):
+        samples = [
+            Sample("run", np.ones(1), kelvin, 0, 0.3, 0.01, seed, together)
+            for kelvin, seed in zip(temperatures, seeds, strict=True)
+        ]
+        covariance = np.array([[sample.covariance_with(other) for other in samples] for sample in samples])
+        return Process.through(places, np.full(12, 0.3), covariance).covariance(places)[6, 6] ** 0.5
+
+    assert error_in_the_middle([7] * 12) == pytest.approx(0.01, rel=0.05)
+    assert error_in_the_middle(range(12)) < 0.005

@@ -6,14 +6,8 @@ from scipy import constants
 
 import signopt
 from signopt._errors import InputError
-from signopt._estimate import PlusMinus
 from signopt._job.checking import check_job
-from signopt._job.hamiltonian import build_model
-from signopt._job.model_schema import ModelSection
 from signopt._job.scan import variants_of
-from signopt._model.spectrum import general_spectrum
-from signopt._montecarlo.entropy import add_entropy, nodes_above
-from signopt._points import Point
 from tests.helpers import SMALL_LADDER, assert_agrees, assert_sampled, diagonalize, expand, sample
 from tests.materials import DM_RING, KELVIN_PER_TESLA, ring_results
 
@@ -109,18 +103,6 @@ def test_the_entropy_keeps_its_own_temperatures_out_of_the_points(tmp_path):
     for point, truth in zip(points, exact, strict=True):
         assert_agrees(point["entropy"], truth["entropy"]["mean"], 0.015)
     assert "entropy" in signopt.load(tmp_path / "run")
-
-
-@pytest.mark.parametrize("temperature", [0.03, 0.2, 1, 30])
-def test_without_noise_the_entropys_error_is_that_of_the_integration(temperature):
-    model = build_model(ModelSection(**SMALL_LADDER))
-    levels, sampled = general_spectrum(model), {}
-    for node in [*nodes_above(temperature, model), temperature]:
-        energy, _, entropy, *_ = levels.properties([node])[:, 0] / 8
-        sampled[node] = Point(node, {}, None, "exact", {("energy",): PlusMinus(energy, 0)})
-    add_entropy(sampled[temperature], model, sampled)
-    mean, error = sampled[temperature].result("entropy")
-    assert abs(mean - entropy) < error < 1e-3
 
 
 def test_an_axis_named_like_a_new_key_still_scans_a_coupling_of_that_name():

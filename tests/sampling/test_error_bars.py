@@ -3,41 +3,24 @@
 import numpy as np
 import pytest
 
-from signopt._frame.screen import Screen
-from signopt._frame.session import open_sessions
-from signopt._job.checking import check_job
-from signopt._montecarlo.limits import check_problem
-from signopt._montecarlo.plans import settle_setups
-from signopt._montecarlo.points import sampled_point
-from signopt._montecarlo.turns import Progress
-from signopt._parallel.farm import lead
-from signopt._parallel.stopping import StopWatch
-from signopt._samplers.chain import Chain
-from signopt._samplers.registry import able_samplers
-from signopt._statistics.seeds import seed_sequence
 from signopt._storage.summary import point_to_json
 from tests.anisotropic import MIXED_SPINS
-from tests.helpers import DIMER_EIGEN, SEED, SMALL_LADDER, diagonalize, generator, some_of, values_in
+from tests.helpers import (
+    DIMER_EIGEN,
+    SMALL_LADDER,
+    diagonalize,
+    generator,
+    points_of_many_seeds,
+    some_of,
+    values_in,
+)
 
 MODEL = SMALL_LADDER | {"field": 0.4}
 RUN = {"observables": ["magnetization", "susceptibility", "bond_correlations", "structure_factor"], "momenta": [[0.5]]}
 
 
-def points_of_many_seeds(folder, model, basis, run):
-    """An endless supply. They share one set-up, and skip the disk."""
-
-    def first_point(farm):
-        job = check_job({"model": model, "basis": basis, "run": run | {"seed": SEED, "tempering": False}})
-        with open_sessions("qmc", job, folder, farm, Screen(quiet=True), check_problem) as (session,):
-            session.samplers = able_samplers(session.problem)
-            return session, *settle_setups(session)
-
-    session, setup = lead(None, StopWatch(), first_point)[0]
-    for seed in range(10**6):
-        chains = [Chain(setup, seed_sequence(SEED, seed, number), 500) for number in range(2)]
-        for chain in chains:
-            chain.run(run["sweeps"] // 2)
-        yield point_to_json(sampled_point(session, setup, [Progress.of(chain.snapshot()) for chain in chains]))
+def first_points(*arguments):
+    return (point_to_json(points[0]) for points in points_of_many_seeds(*arguments))
 
 
 def assert_covered(pulls, name):
@@ -70,7 +53,7 @@ def test_one_error_covers_the_truth_in_two_thirds_of_the_seeds(tmp_path, sampler
     run = RUN | {"temperatures": [temperature], "sampler": sampler, "sweeps": 10_000}
     truth = dict(values_in(diagonalize(tmp_path / "exact", MODEL, DIMER_EIGEN, **run)[0]))
     names = [name for name in truth if sampler == "plain" or not name.startswith("unsigned")]
-    points = assert_errors_cover(points_of_many_seeds(tmp_path / "qmc", MODEL, DIMER_EIGEN, run), truth, names)
+    points = assert_errors_cover(first_points(tmp_path / "qmc", MODEL, DIMER_EIGEN, run), truth, names)
     assert 0.2 < np.mean([point["sign"]["mean"] for point in points]) < 0.6
 
 
@@ -81,7 +64,7 @@ def test_one_error_of_the_block_sampler_covers_the_truth(tmp_path, field):
     model = SMALL_LADDER | {"field": field}
     run = {"temperatures": [0.4], "sampler": "blocks", "sweeps": 12_000, "observables": ["susceptibility"]}
     truth = dict(values_in(diagonalize(tmp_path / "exact", model, DIMER_EIGEN, **run)[0]))
-    supply = points_of_many_seeds(tmp_path / "qmc", model, {"blocks": "dimer"}, run)
+    supply = first_points(tmp_path / "qmc", model, {"blocks": "dimer"}, run)
     points = assert_errors_cover(supply, truth, ["energy", "specific_heat", "susceptibility"])
     assert 0.2 < np.mean([point["sign"]["mean"] for point in points]) < 0.7
 
@@ -91,7 +74,7 @@ def test_one_error_covers_the_truth_with_parts_in_single_precision(tmp_path):
     model, blocks = {"lattice": "kagome", "size": [2, 2]}, [[0, 1, 2, 3, 4, 5, 6], [7, 8], [9, 10, 11]]
     run = {"temperatures": [0.4], "sampler": "blocks", "sweeps": 3000, "observables": ["susceptibility"]}
     truth = dict(values_in(diagonalize(tmp_path / "exact", model, {"kind": "computational"}, **run)[0]))
-    supply = points_of_many_seeds(tmp_path / "qmc", model, {"blocks": blocks}, run)
+    supply = first_points(tmp_path / "qmc", model, {"blocks": blocks}, run)
     points = assert_errors_cover(supply, truth, ["energy", "specific_heat", "susceptibility"])
     assert np.mean([point["sign"]["mean"] for point in points]) < 0.7
 
@@ -109,6 +92,6 @@ def test_one_error_covers_the_truth_in_each_form(tmp_path, form):
     observables = ["magnetization", "susceptibility", "bond_correlations"]
     run = {"temperatures": [temperatures[form]], "sampler": "blocks", "sweeps": 5000, "observables": observables}
     truth = dict(values_in(diagonalize(tmp_path / "exact", model, {"kind": "computational"}, **run)[0]))
-    supply = points_of_many_seeds(tmp_path / "qmc", model, {"blocks": blocks, "form": form}, run)
+    supply = first_points(tmp_path / "qmc", model, {"blocks": blocks, "form": form}, run)
     points = assert_errors_cover(supply, truth, [name for name in truth if not name.startswith("unsigned")])
     assert np.mean([point["sign"]["mean"] for point in points]) < 0.3

@@ -7,12 +7,16 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from signopt._job.checking import check_job
+from signopt._job.hamiltonian import build_model
 from signopt._job.schema import RunSection
 from signopt._montecarlo.outlook import DURATIONS, warn_if_hopeless
+from signopt._montecarlo.weighing import criterion_for
+from signopt._observables import results_for
 from signopt._samplers.cost_race import ranked_by_cost, winners
-from signopt._samplers.protocol import Kernel, Setup
+from signopt._samplers.protocol import Kernel, Problem, Setup
 from signopt._statistics.sums import COLUMNS
-from tests.helpers import SEED
+from tests.helpers import SEED, SMALL_LADDER
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,3 +147,42 @@ def test_no_warning_rests_on_a_sign_that_is_noise():
     for seed in range(30):
         warn_if_hopeless(lender := Lender(seed, sweeps=10**5), Fading("fading", 1, 1, sign=1e-6, work=1e5))
         assert float(re.search(r"at about T = (\S+),", lender.warnings[0])[1]) == pytest.approx(2.15, abs=0.3)
+
+
+@dataclass(frozen=True, eq=False)
+class Magnetic(Noise):
+    """It also measures a moment, with a variance of its own."""
+
+    moment_variance: float = 1
+    columns = (*COLUMNS, "s_M")
+
+    def new_kernel(self, seed, start):
+        return MagneticKernel(self, np.random.default_rng(seed))
+
+
+class MagneticKernel(NoiseKernel):
+    def measure(self, sweeps, sums):
+        super().measure(sweeps, sums)
+        sums[-1] += self.chance.normal(2, self.setup.moment_variance**0.5, sweeps).sum()
+
+
+@pytest.mark.parametrize(
+    ("run", "best"),
+    [
+        ({}, "good at M"),
+        ({"precision": {"energy": 1e-3}}, "good at E"),
+        ({"precision": {"energy": 1e-3, "magnetization": 0.1}}, "good at E"),
+        ({"precision": {"energy": 0.1, "magnetization": "0.1%"}}, "good at M"),
+    ],
+    ids=str,
+)
+def test_the_race_weighs_the_results_that_the_job_asks_for(run, best):
+    run = {"temperatures": [1], "observables": ["magnetization"], "seed": SEED} | run
+    job = check_job({"model": SMALL_LADDER | {"field": 1}, "run": run})
+    model = build_model(job.model)
+    field = {"good at E": Magnetic("good at E", 1, 1, moment_variance=100), "good at M": Magnetic("good at M", 1, 4)}
+    samplers = [type("Ready", (), {"name": name, "observing": lambda self, _, setups: setups})() for name in field]
+    lender = SimpleNamespace(
+        problem=Problem(job, model, results_for(model, job.run)), samplers=samplers, run=Lender(SEED).run
+    )
+    assert winners(lender, [field], criterion_for(lender))[0].sampler == best

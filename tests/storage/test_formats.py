@@ -189,6 +189,18 @@ def test_block_chains_of_format_2_go_on_as_they_would_have_in_their_release(tmp_
     assert [value["mean"] for _, value in values_in(point) if value["mean"]] == pytest.approx(means, abs=1e-8)
 
 
+def test_an_unfinished_stage_goes_on_with_its_added_temperatures(tmp_path, work):
+    stored, folder = FORMAT_3 / "stages", tmp_path / "stages"
+    (point,) = resume(stored.with_suffix(".toml"), folder)
+    assert point["precision_reached"]
+    assert 0 < work.sweeps == stored_sweeps(folder) - stored_sweeps(stored)
+    assert all(
+        stored_sweeps(folder / "points" / added.name) > stored_sweeps(added)
+        for added in (stored / "points").iterdir()
+        if added.name != "T0.7"
+    )
+
+
 def test_tuned_ports_serve_another_job(tmp_path, work):
     settings = [f"basis={{file = {json.dumps(str(FORMAT_2 / 'ports'))}}}", "run.seed=2"]
     perform(solver_of("run"), load_job(FORMAT_2 / "ports.toml", settings), tmp_path)

@@ -97,6 +97,12 @@ class BlockSetup(Setup):
             ("specific_heat",): lambda means: (reweighted(means, "s_h2") - reweighted(means, CRUDE_ENERGY) ** 2) / scale
         }
 
+    def heat_control(self) -> Estimator | None:
+        """E's control variates serve, since the count of vertices is skewed. Results of 0.2 stay as they were."""
+        if self.coupled.has_pieces:
+            return None
+        return lambda means: reweighted(means, "s_e") - reweighted(means, CRUDE_ENERGY)
+
     def event_sizes(self) -> dict[str, float]:
         sizes = super().event_sizes() | self._sizes_of_rare_histories
         return {column: size * (not self.is_exact) for column, size in sizes.items()}  # one block misses nothing

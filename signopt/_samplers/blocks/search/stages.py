@@ -222,7 +222,7 @@ class _Search:
             for blocks in field.values()
             for form in [form for form in forms if form in self._forms_for(blocks)] or self._forms_for(blocks)
         ]
-        rules = {"sign_power": power, "small_sign": SMALL_SIGN, "halves": True}
+        rules: dict[str, Any] = {"sign_power": power, "small_sign": SMALL_SIGN, "halves": True}
         return ranked_by_cost(self._workshop, [setups], [work], **rules)[0]
 
     def _with_ports(self, standings: list[Entrant], work: float | None = None) -> FoundBlocks:
