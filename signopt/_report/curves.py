@@ -21,7 +21,6 @@ from signopt._report.style import in_pages, legend_below, literal, panels, style
 
 CURVES_IN_A_PICTURE, PANELS_IN_A_PICTURE = 8, 12
 NAMES = {"sign": "average sign", "energy": "energy per spin", "specific_heat": "specific heat per spin"}
-NAMES |= {"specific_heat_direct": "specific heat per spin, from each point alone"}
 LINES = ["-", "--", "-.", (0, (5, 1, 1, 1, 1, 1))]
 
 

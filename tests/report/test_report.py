@@ -44,7 +44,7 @@ def coloured_pixels(path):
 def test_a_picture_shows_each_mean_and_error_at_its_place(tmp_path):
     points = sample(tmp_path, SMALL_LADDER, DIMER_EIGEN, temperatures=[2, 1, 0.7], sweeps=20_000, sampler="plain")
     pictures = dict(curve_pictures(curves_of([Source.read(tmp_path, print)])))
-    assert list(pictures) == ["sign", "energy", "specific_heat"]
+    assert list(pictures) == ["sign", "energy", "specific_heat", "specific_heat_direct"]
     for name, figure in pictures.items():
         canvas, (axes,) = FigureCanvasAgg(figure), figure.axes
         canvas.draw()

@@ -72,7 +72,7 @@ def test_one_error_of_the_block_sampler_covers_the_truth(tmp_path, field):
 @pytest.mark.slow
 def test_one_error_covers_the_truth_with_parts_in_single_precision(tmp_path):
     model, blocks = {"lattice": "kagome", "size": [2, 2]}, [[0, 1, 2, 3, 4, 5, 6], [7, 8], [9, 10, 11]]
-    run = {"temperatures": [0.4], "sampler": "blocks", "sweeps": 3000, "observables": ["susceptibility"]}
+    run = {"temperatures": [0.4], "sampler": "blocks", "sweeps": 6000, "observables": ["susceptibility"]}
     truth = dict(values_in(diagonalize(tmp_path / "exact", model, {"kind": "computational"}, **run)[0]))
     supply = first_points(tmp_path / "qmc", model, {"blocks": blocks}, run)
     points = assert_errors_cover(supply, truth, ["energy", "specific_heat", "susceptibility"])
