@@ -14,7 +14,7 @@ RUNGS, TRIMERS = {"blocks": [[0, 1], [2, 3], [4, 5], [6, 7]]}, {"blocks": [[0, 1
 CURVES = {
     "smooth": (SMALL_LADDER, RUNGS, np.geomspace(2, 0.32, 9).round(4).tolist()),
     "two peaks": (LINKED_TRIANGLES, TRIMERS, np.geomspace(2, 0.025, 14).round(4).tolist()),
-    "four temperatures": (SMALL_LADDER, RUNGS, [2.0, 1.1, 0.6, 0.32]),
+    "four temperatures": (SMALL_LADDER, RUNGS, [2.0, 1.2, 0.7, 0.42]),
 }
 # With J S^z S^z for spins 1/2, J = -4 gives the usual Ising model, whose transition is at T = 2.269.
 ISING = {"lattice": "square", "size": [16, 16], "couplings": {"J1": [[0, 0, 0], [0, 0, 0], [0, 0, -4]]}}
