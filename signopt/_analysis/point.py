@@ -174,7 +174,7 @@ class _Run:
         return estimate, warnings
 
     def correlation(self, first: Estimator, second: Estimator) -> float:
-        return self._pool.correlation(first, second) if len(self._pool) > 1 else 0
+        return self._pool.correlation(first, second)
 
     def _unseen_probability(self, is_rare: bool, never_changed: bool, is_ratio: bool) -> float:
         sweeps, spell = self._pool.sweeps, 2 * (self.time or 0.5)

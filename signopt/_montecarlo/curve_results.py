@@ -8,12 +8,13 @@ from typing import cast
 import numpy as np
 
 from signopt._analysis.energy_curve import FEWEST_NODES, MOST_NODES, EnergyCurve, Node
+from signopt._analysis.point import ENERGY, HEAT
 from signopt._estimate import PlusMinus
 from signopt._job.schema import RunSection
 from signopt._model.spin_model import SpinModel
 from signopt._points import Point, ResultPath
 
-ENERGY, HEAT, DIRECT_HEAT, ENTROPY = ("energy",), ("specific_heat",), ("specific_heat_direct",), ("entropy",)
+DIRECT_HEAT, ENTROPY = ("specific_heat_direct",), ("entropy",)
 SOURCE = "specific_heat_source"
 LEAST_GAIN = 1.1  # in the error of C, for which it is worth drawing on other temperatures
 

@@ -58,7 +58,7 @@ def frozen_unseen(workshop: Workshop, setups: Sequence[Setup]) -> list[Setup]:
 
 
 def _is_cold(workshop: Workshop, setup: Setup) -> bool:
-    return setup.temperature < workshop.problem.model.local_width / 8
+    return setup.temperature < workshop.problem.model.typical_coupling / 2
 
 
 def _whose_starts_disagree(workshop: Workshop, setups: Sequence[Setup]) -> list[Setup]:
