@@ -10,7 +10,7 @@ from signopt._statistics.resolution import ERRORS_FOR_A_LOGARITHM, ERRORS_TO_REP
 REACH = 0.05  # the sign that marks it
 WARMER, HEATS = 1.2, 3  # each temperature over the one before, and the heats that measure a sign
 AMPLE_SIGN = 0.2
-LEAST_JOB = 50  # first heats. A shorter job finds out as soon by itself.
+LEAST_JOB, LEAST_SECONDS = 50, 10  # first heats, and CPU time. A job below both finds out as soon by itself.
 DURATIONS = {"years": 3.156e7, "days": 86400, "hours": 3600, "minutes": 60}
 
 
@@ -18,7 +18,8 @@ def warn_if_hopeless(workshop: Workshop, setup: Setup) -> None:
     """ln(sign) bends downwards as a function of 1 / T, so its line through two warmer points errs on the kind side."""
     job, coldest = workshop.problem.job, setup.temperature
     work = min(job_work(job, setup), (job.run.walltime or math.inf) * WORK_PER_SECOND)
-    if setup.is_sign_free or not setup.at(coldest) or work < LEAST_JOB * first_heat_work(setup):
+    is_short = work < min(LEAST_JOB * first_heat_work(setup), LEAST_SECONDS * WORK_PER_SECOND)
+    if setup.is_sign_free or not setup.at(coldest) or is_short:
         return
     cold = _first_clear_sign(workshop, setup)
     if (temperature := cold.setup.temperature) == coldest:

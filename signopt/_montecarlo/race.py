@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+from signopt._job.schema import Job
 from signopt._montecarlo.weighing import criterion_for
-from signopt._samplers.cost_race import ranked_by_cost, temperature_with_a_sign, warmed, winners
-from signopt._samplers.protocol import Sampler, Setup, Workshop
+from signopt._samplers.cost_race import job_work, ranked_by_cost, temperature_with_a_sign, warmed, winners
+from signopt._samplers.protocol import WORK_PER_SECOND, Sampler, Setup, Workshop
 
 TELLING_SIGN, FAR_BETTER_SIGN = 0.06, 0.45  # where the first sampler has the one, a rival with the other goes colder
 MOST_GAIN = 15  # in cost, that the first sampler's search has been seen to bring where its sign was resolved
+EASY_SIGN, SEARCH_SECONDS = 0.85, 15  # with such a rival, a job that is shorter than a search cannot repay one
 
 
 def cheapest_setups(workshop: Workshop, temperatures: Sequence[float]) -> list[Setup]:
@@ -68,6 +70,12 @@ def _forgo_a_vain_search(workshop: Workshop, first: Sampler, rivals: Sequence[Sa
             )
             holder, rival = sorted(standings, key=lambda standing: standing.setup is not holder.setup)
             goes_colder = temperature > coldest and rival.sign > FAR_BETTER_SIGN
-            if goes_colder or rival.cost * min(MOST_GAIN, max(holder.sign, TELLING_SIGN) ** -2) < holder.cost:
+            is_far_ahead = rival.cost * min(MOST_GAIN, max(holder.sign, TELLING_SIGN) ** -2) < holder.cost
+            if goes_colder or is_far_ahead or (rival.sign > EASY_SIGN and _is_short(workshop.problem.job, rival.setup)):
                 first.forgo_search(workshop, holder.setup)
                 return
+
+
+def _is_short(job: Job, setup: Setup) -> bool:
+    work = sum(job_work(job, each) for temperature in job.run.temperatures for each in warmed([setup], temperature))
+    return not job.run.precision and work < SEARCH_SECONDS * WORK_PER_SECOND

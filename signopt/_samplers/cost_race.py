@@ -159,7 +159,7 @@ def temperature_with_a_sign(
 ) -> float:
     """Return the first temperature, from the coldest up, at which one of the scouts has that sign."""
     seed = workshop.problem.job.run.seed
-    return telling_temperature(workshop.run, lambda warmer: ByCost(seed, scouts_at(warmer)), coldest, sign, heats)
+    return telling_temperature(workshop.run, lambda warmer: ByCost(seed, scouts_at(warmer)), coldest, sign, heats, 2)
 
 
 def warmed(setups: Sequence[Setup], temperature: float) -> list[Setup]:

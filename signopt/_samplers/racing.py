@@ -13,6 +13,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from signopt._samplers.protocol import Setup
+from signopt._statistics.resolution import ERRORS_FOR_A_LOGARITHM
 from signopt._tasks import RunTasks, Task
 
 
@@ -92,13 +93,24 @@ def race(run: RunTasks, criteria: Sequence[Criterion[AnyEntrant]]) -> list[list[
 
 
 def telling_temperature(
-    run: RunTasks, criterion_at: Callable[[float], Criterion], temperature: float, lowest_sign: float, heats: int = 1
+    run: RunTasks,
+    criterion_at: Callable[[float], Criterion],
+    temperature: float,
+    lowest_sign: float,
+    heats: int = 1,
+    confirming_heats: int = 0,
 ) -> float:
-    """Warm a field until a sign shows after so many heats. That ends, since every sign is 1 when it is hot enough."""
+    """Warm a field until a sign shows after so many heats. That ends, since every sign is 1 when it is hot enough.
+
+    Of many entrants at many temperatures, one shows a sign by chance. So a doubtful one must last through more heats.
+    """
     while True:
         criterion = criterion_at(temperature)
-        for heat in range(heats):
+        for heat in range(heats + confirming_heats):
             run_heat(run, {criterion: criterion.entrants}, heat)
+            is_sure = any(each.least_sign(ERRORS_FOR_A_LOGARITHM) > 0 for each in criterion.entrants)
+            if heat + 1 >= heats and (is_sure or not criterion.shows_a_sign(lowest_sign)):
+                break
         if criterion.shows_a_sign(lowest_sign):
             return temperature
         temperature *= criterion.warming

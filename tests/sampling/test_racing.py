@@ -13,8 +13,9 @@ from signopt._job.schema import RunSection
 from signopt._montecarlo.outlook import DURATIONS, warn_if_hopeless
 from signopt._montecarlo.weighing import criterion_for
 from signopt._observables import results_for
-from signopt._samplers.cost_race import ranked_by_cost, winners
+from signopt._samplers.cost_race import ByCost, ranked_by_cost, winners
 from signopt._samplers.protocol import Kernel, Problem, Setup
+from signopt._samplers.racing import Entrant, telling_temperature
 from signopt._statistics.sums import COLUMNS
 from tests.helpers import SEED, SMALL_LADDER
 
@@ -128,6 +129,27 @@ def test_where_no_sign_shows_the_best_sign_wins_and_not_the_fastest_sweep():
 def warnings_for(setup, sweeps):
     warn_if_hopeless(lender := Lender(SEED, sweeps=sweeps), setup)
     return lender.warnings
+
+
+def test_a_sign_that_is_noise_does_not_end_the_warming():
+    """Above T = 1, heats have a sign. Below it, the first is lucky."""
+
+    class Lucky:
+        warming = 2
+
+        def __init__(self, temperature):
+            self.temperature, self.entrants = temperature, [Entrant(None)]
+
+        def heat_tasks(self, entrant, heat):
+            entrant.sign, entrant.sign_error = 0.5 if self.temperature > 1 else 0.15 / (1 + 9 * heat), 0.05
+            return {}
+
+        def rate(self):
+            pass
+
+        shows_a_sign = ByCost.shows_a_sign
+
+    assert [telling_temperature(lambda tasks: [], Lucky, 0.1, 0.1, 1, more) for more in (0, 2)] == [0.1, 1.6]
 
 
 def test_a_hopeless_job_is_told_its_reach_and_its_cost():

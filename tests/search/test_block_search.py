@@ -1,6 +1,7 @@
 """The search for partitions and ports, and the file that keeps them."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from signopt._errors import InputError
 from signopt._samplers.blocks.search.annealing import annealed
 from signopt._samplers.blocks.search.covers import best_shapes, covers_by
 from signopt._samplers.blocks.search.frustration import Frustration
+from signopt._samplers.blocks.search.stages import _coarser_rivals
 from signopt._samplers.blocks.search.symmetry import free_elements, free_group, generators_of, orbits_of
 from signopt._samplers.blocks.search.tilings import Tiling, shortest_tilings, sizes_that_fit
 from signopt._statistics.seeds import seed_sequence
@@ -128,6 +130,21 @@ def test_found_blocks_serve_other_temperatures_and_larger_lattices(tmp_path):
         signopt.simulate(signopt.Model(**LADDER), [1], basis=found)
     with pytest.raises(InputError, match="holds blocks alone"):
         signopt.simulate(kagome_of(3, 3), [1], basis=found, sampler="plain")
+
+
+def test_a_short_and_warm_job_spares_the_basis_search(tmp_path):
+    run = {"temperatures": [1.5], "tempering": False, "sweeps": 4000}
+    sample(tmp_path / "qmc", SMALL_LADDER, {"largest_block": 16}, **run)
+    (reused,) = sample(tmp_path / "again", SMALL_LADDER, {"file": str(tmp_path / "qmc")}, sampler="plain", **run)
+    assert reused["basis"].split()[0] == "eigen"
+
+
+def test_the_best_partitions_with_fewer_blocks_race_again_if_they_came_close():
+    def entrant(blocks, cost):
+        return SimpleNamespace(setup=SimpleNamespace(groups=range(blocks)), cost=cost)
+
+    standings = [entrant(*pair) for pair in [(9, 1), (8, 2), (12, 2.5), (6, 3), (7, 4), (6, 5), (5, 50)]]
+    assert _coarser_rivals(standings) == [standings[3], standings[4]]
 
 
 def test_the_defaults_take_blocks_where_they_go_far_colder_and_spare_the_basis_search(tmp_path):

@@ -10,11 +10,13 @@ from signopt._samplers.racing import Entrant
 
 MOST_SECONDS = 200  # of CPU time, unless basis.search_time asks for more
 MOST_TIMES_THE_JOB = 6
+LONG_POINT_SECONDS = 400
 COMPLEX_WORK = 3  # times as much lets a cold search rate and race as many partitions in complex numbers as in real ones
 AMPLE_WORK = 10 * WORK_PER_SECOND  # for covers and own signs
 # Shares of the work, for finding partitions, for their race, for the ports, and for the race of those.
 FINDING, RACING, TUNING, CHECKING = 0.15, 0.5, 0.25, 0.1
 BREEDING = 0.25  # and for own signs, which ample work takes from the race
+RUN_OFF = 0.3  # and for a second, colder race, where coarser partitions came close
 FORMS = 0.15  # and for a race of the forms, where there are several
 LARGE = 64  # states. Still larger blocks are tried only where the sign that they could win would pay for their sweeps.
 MOST_SIGN_POWER = 4
@@ -38,6 +40,11 @@ def search_work(job: Job, leader: Entrant) -> float:
     work = min(MOST_SECONDS * WORK_PER_SECOND, times_the_job * sum(job_work(job, setup) for setup in setups))
     is_hard = times_the_job == MOST_TIMES_THE_JOB and cast(BlockSetup, leader.setup).coupled.is_complex
     return work * (COMPLEX_WORK if is_hard and leader.heats else 1)
+
+
+def repays_shifts_alone(job: Job, setup: BlockSetup) -> bool:
+    """Where ports cannot turn, tuning their shifts lowers the cost by a third at best."""
+    return bool(job.basis.search_time) or job_work(job, setup) > LONG_POINT_SECONDS * WORK_PER_SECOND
 
 
 def is_worth_a_try(job: Job, states: int, spins: tuple[float, ...], leader: Entrant, work: float) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from signopt._samplers.blocks.junctions import Form, Ports
+from signopt._samplers.blocks.search.budget import repays_shifts_alone
 from signopt._samplers.blocks.search.port_gradient import PortFamily, sampled_gradient
 from signopt._samplers.blocks.search.port_parameters import first_parameters, ports_at
 from signopt._samplers.blocks.setup import BlockSetup
@@ -27,8 +28,8 @@ def tuned_ports(workshop: Workshop, usual: BlockSetup, form: Form, work: float) 
     if not 0 < len(family.usual) <= MOST_JUNCTIONS:
         return {}
     has_turns = any(are_mixed.sum() > len(are_mixed) for are_mixed in family.may_mix.values())
-    if not has_turns and not workshop.problem.job.basis.search_time:
-        return {}  # only the shifts are free, and those gain little
+    if not has_turns and not repays_shifts_alone(workshop.problem.job, usual):
+        return {}
     workshop.say("Tuning the ports")
     states = [np.outer([1, 0, 0], first_parameters(family.usual))]
     for step, rate in enumerate(RATES):

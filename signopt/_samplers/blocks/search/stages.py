@@ -8,6 +8,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
+import numpy as np
+
 from signopt._job.clusterings import blocks_for, named_clusterings
 from signopt._model.clustering import Clustering
 from signopt._samplers.blocks.coupled import Coupled
@@ -23,6 +25,7 @@ from signopt._samplers.blocks.search.budget import (
     FORMS,
     LARGE,
     RACING,
+    RUN_OFF,
     TUNING,
     is_worth_a_try,
     search_work,
@@ -51,6 +54,8 @@ OWN_SIGN_COOLING = 0.6  # own signs are sampled at this share of the T at which 
 CLOSE_FORM = 3  # a factor in the cost, within which a second form stays in the race
 FEWEST_TUNING_SECONDS = 5  # less would not repay the loading of PyTorch
 FEWEST_SETUPS, WORK_PER_BOND = 30, 4e5  # that a search makes tables for, and what each bond adds to those
+MOST_COOLING = 5  # by large blocks, of the temperature at which small ones have the telling sign
+CLOSE_RIVAL = 6  # a factor in the cost, within which a coarser partition gets a second chance
 FIELD = 12  # of the largest size; each smaller one sends half as many
 
 
@@ -58,6 +63,7 @@ class _Search:
     def __init__(self, workshop: Workshop) -> None:
         self._workshop, self._job, self._model = workshop, workshop.problem.job, workshop.problem.model
         self._coldest = min(self._job.run.temperatures)
+        self._lowest_raced = self._coldest
         self._finder = PartitionFinder(workshop, self._coldest)
         self._frustrations: dict[Clustering, tuple[float, ...]] = {}
         self._splits: dict[Clustering, Split] = {}
@@ -80,9 +86,21 @@ class _Search:
         standings = self._ranked(leaders, 3, 4 * FIRST_STAGE_WORK)
         if sign_when_coldest(self._job, standings[0]) > GOOD_SIGN and not self._job.basis.search_time:
             return self._outcome(standings, {})
+        self._allow_for_the_reach_of(standings[0])
         work = search_work(self._job, standings[0])
-        limits = self._limits_worth_a_try(limits, standings[0], work) or small
-        return self._with_ports(self._with_large_blocks(limits, standings[0], work), work)
+        tried = self._limits_worth_a_try(limits, standings[0], work) or small
+        why = "" if tried[-1] == limits[-1] else "; larger ones would not pay, or need a longer basis.search_time"
+        self._workshop.say(f"Searching for blocks of up to {tried[-1]} states{why}")
+        return self._with_ports(self._with_large_blocks(tried, standings[0], work), work)
+
+    def _allow_for_the_reach_of(self, small: Entrant) -> None:
+        """Heats far below any reach are slow and tell nothing, and the user need not wait for them to hear of it."""
+        if (lowest := small.setup.temperature / MOST_COOLING) > self._coldest:
+            self._lowest_raced = lowest
+            self._workshop.warn(
+                f"Small blocks lose their sign below about T = {small.setup.temperature:.2g}. Larger ones seldom go "
+                f"{MOST_COOLING} times colder, so T = {self._coldest:g} is probably out of reach. The search goes on."
+            )
 
     def _without_a_search(self) -> FoundBlocks | None:
         """Return blocks of the strongest bonds, if a dense graph's tables alone would use up a search's work."""
@@ -148,7 +166,6 @@ class _Search:
         return [limit for limit in limits if is_worth_a_try(self._job, limit, full_blocks[limit], leader, work)]
 
     def _with_large_blocks(self, limits: list[int], small: Entrant, work: float) -> list[Entrant]:
-        self._workshop.say(f"Searching for blocks of up to {limits[-1]} states")
         each = FINDING * work / max(2, len(limits) - 2)
         found = self._finder.found(limits, 0.75 * each, with_covers=work > AMPLE_WORK, bond_work=each / 2)
         leaders = self._finder.leaders(found)
@@ -163,17 +180,34 @@ class _Search:
             in_turns = itertools.zip_longest(within, leaders[limit] if limit <= LARGE or not within else [])
             leaders[limit] = list(dict.fromkeys(filter(None, itertools.chain(*in_turns))))
         field = {-1: tiled or others, 0: others, **leaders}
-        return self._cooled(self._ranked(field, FIELD, (RACING - BREEDING) * work, TELLING_SIGN_WHEN_LARGE))
+        standings = self._ranked(field, FIELD, (RACING - BREEDING) * work, TELLING_SIGN_WHEN_LARGE)
+        return self._cooled(standings, RUN_OFF * work)
 
-    def _cooled(self, standings: list[Entrant]) -> list[Entrant]:
-        """Measure the winner again where its sign only just shows, since that is where its ports should be tuned."""
-        winner, *others = standings
-        winner_at = partial(self._setup, winner.setup.groups, form=self._form_of[winner.setup])
-        colder = temperature_with_a_sign(self._workshop, lambda at: [winner_at(at)], self._coldest, TELLING_SIGN)
+    def _cooled(self, standings: list[Entrant], work: float) -> list[Entrant]:
+        """Take the winner to where its sign only just shows, since that is where its ports should be tuned.
+
+        Coarser partitions gain more from cooling than a power of the sign says, so they race it again there.
+        """
+        winner = standings[0]
+
+        def at(temperature: float, entrant: Entrant = winner) -> BlockSetup:
+            return self._setup(entrant.setup.groups, temperature, self._form_of[entrant.setup])
+
+        heats = int(np.clip(math.log2(work / 10 / first_heat_work(at(self._coldest))), 1, 4))  # each doubles the work
+        colder = temperature_with_a_sign(
+            self._workshop, lambda warmer: [at(warmer)], self._lowest_raced, TELLING_SIGN, heats
+        )
         if colder >= winner.setup.temperature:
             return standings
-        (cooled,) = measured(self._workshop, [winner_at(colder)], 2)
-        return [cooled, *(replace(other, cost=other.cost * cooled.cost / winner.cost) for other in others)]
+        rivals = [each for each in _coarser_rivals(standings) if 6 * first_heat_work(at(colder, each)) < work]
+        setups = [at(colder, each) for each in [winner, *rivals]]
+        if rivals:
+            rules: dict[str, Any] = {"sign_power": sign_power(self._job, colder), "small_sign": SMALL_SIGN}
+            (final,) = ranked_by_cost(self._workshop, [setups], [work], **rules)
+        else:
+            final = measured(self._workshop, setups, 2)
+        factor = next(each.cost for each in final if each.setup is setups[0]) / winner.cost
+        return [*final, *(replace(each, cost=factor * each.cost) for each in standings[1:] if each not in rivals)]
 
     def _with_long_periods(self, leaders: Mapping[int, Sequence[RatedPartition]]) -> list[RatedPartition]:
         limit = max((limit for limit in leaders if limit <= LARGE), default=min(leaders))
@@ -214,7 +248,7 @@ class _Search:
         scouts = (cheap or list(field.values()))[: 1 + (most > 3) * 2]
         heats = 1 + (30 * first_heat_work(self._setup(scouts[0], self._coldest)) < work)
         scouts_at = partial(self._in_all_forms, scouts)
-        temperature = temperature_with_a_sign(self._workshop, scouts_at, self._coldest, telling_sign, heats)
+        temperature = temperature_with_a_sign(self._workshop, scouts_at, self._lowest_raced, telling_sign, heats)
         power = sign_power(self._job, temperature)
         forms = self._promising_forms(scouts, temperature, FORMS * work, power)
         setups = [
@@ -262,6 +296,15 @@ class _Search:
             "relative_cost": standing.cost / (winner.cost or 1),
             "chosen": standing is winner,
         }
+
+
+def _coarser_rivals(standings: Sequence[Entrant]) -> list[Entrant]:
+    """Return the best with each of the two smallest numbers of blocks, below the winner's."""
+    winner, by_count = standings[0], dict[int, Entrant]()
+    for each in standings:
+        if len(each.setup.groups) < len(winner.setup.groups) and each.cost < CLOSE_RIVAL * winner.cost:
+            by_count.setdefault(len(each.setup.groups), each)
+    return [by_count[count] for count in sorted(by_count)[:2]]
 
 
 def search_blocks(workshop: Workshop) -> FoundBlocks:
