@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from kagome_series import series_at
 from matplotlib.figure import Figure
 
 from signopt._frame.screen import Screen
@@ -101,6 +102,14 @@ def predicted_cost(points: Sequence[Point], job: Path) -> str:
     return f"{job.name} would take {hours:.0f} CPU hours. At T = {temperature}: sign {sign:.1g}, E to {error:.1g}."
 
 
+def show_beside_the_series(screen: Screen, points: Sequence[Point]) -> None:
+    rows = []
+    for point in (point for point in points if point.reliable):
+        pairs = [(point.result(name), estimate) for name, estimate in series_at(point.temperature).items()]
+        rows.append([f"{point.temperature:g}", *(str(estimate) for pair in pairs for estimate in pair)])
+    screen.table(["T", "C", "series", "chi", "series"], rows)
+
+
 def draw_all(jobs: Path, out: Path, lattices: Sequence[str]) -> None:
     screen, curves = Screen(), {}
     for lattice in lattices:
@@ -111,6 +120,8 @@ def draw_all(jobs: Path, out: Path, lattices: Sequence[str]) -> None:
         curves[lattice] = sign_curves(signs, run)
         screen.say(predicted_cost(run.points, jobs / f"{lattice}-cluster.toml"))
         compare([run, expansion, lanczos], screen)
+        if lattice == "kagome":
+            show_beside_the_series(screen, run.points)
     save(reach_figure(curves), out / "figures/reach.png")
     rows = [
         [name, *(f"{temperature_at(REACHING_SIGN, curve.points):.2f}" for curve in curves[name])] for name in curves

@@ -23,10 +23,14 @@ SYSTEMS = {
     "isotropic maple-leaf": (f'lattice = "maple-leaf", size = [3, 3], couplings = {{ {ISOTROPIC} }}', 0.21, 0.185),
     "pyrochlore": ('lattice = "pyrochlore", supercell = [[-3, 2, 0], [-1, 0, -2], [-2, -2, 2]]', 0.46, 0.42),
     "star": (STAR, 0.04, 0.033),
-    "Shastry-Sutherland": ('lattice = "shastry-sutherland", size = [3, 3], couplings = { J = 0.7, Jd = 1 }', 0.3, 0.26),
-    "spin-1 kagome": ('lattice = "kagome", size = [4, 4], spin = 1', 0.68, 0.6),
+    "Shastry-Sutherland": (
+        'lattice = "shastry-sutherland", size = [3, 3], couplings = { J = 0.7, Jd = 1 }',
+        0.25,
+        0.22,
+    ),
+    "spin-1 kagome": ('lattice = "kagome", size = [4, 4], spin = 1', 0.68, 0.55),
     "triangular": ('lattice = "triangular", size = [6, 6]', 0.6, 0.52),
-    "triangular ladder": (LADDER, 0.16, 0.13),
+    "triangular ladder": (LADDER, 0.16, 0.06),
 }
 
 
