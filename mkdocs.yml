@@ -28,13 +28,16 @@ nav:
       - tutorial-fit.md
       - sign-problem.md
       - showcases.md
+      - compounds.md
   - Use:
       - job-file.md
       - materials.md
+      - crystals.md
       - observables.md
       - specific-heat.md
       - output.md
       - fitting.md
+      - data-files.md
       - scans-and-reports.md
       - cluster.md
       - python.md

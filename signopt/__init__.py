@@ -18,6 +18,8 @@ __all__ = [
     "Model",
     "Results",
     "Stopped",
+    "diagonalize",
+    "expand",
     "fit_curves",
     "load",
     "optimize_basis",
@@ -26,7 +28,19 @@ __all__ = [
 ]
 
 if _typing.TYPE_CHECKING:
-    from signopt._api import Basis, Estimate, Model, Results, fit_curves, load, optimize_basis, simulate, spin_matrices
+    from signopt._api import (
+        Basis,
+        Estimate,
+        Model,
+        Results,
+        diagonalize,
+        expand,
+        fit_curves,
+        load,
+        optimize_basis,
+        simulate,
+        spin_matrices,
+    )
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -58,12 +58,15 @@ def test_the_second_tutorial_finds_its_couplings(tmp_path):
 @pytest.mark.parametrize("page", [page for page in PAGES if "```toml" in page.read_text()], ids=lambda page: page.name)
 def test_every_job_of_a_page_is_valid(page):
     for tree in (BARE_JOB | tomllib.loads(text) for language, text in blocks_of(page) if language == "toml"):
+        if "tb2j" in tree["model"]:  # which needs a file
+            continue
         for variant in variants_of(check_job(tree | {"run": {"temperatures": [1]} | tree["run"]}), print):
             assert build_model(variant.job.model).terms
 
 
 @pytest.mark.parametrize(
-    "name", ["Model", "spin_matrices", "simulate", "optimize_basis", "fit_curves", "load", "Study"]
+    "name",
+    ["Model", "spin_matrices", "simulate", "diagonalize", "expand", "optimize_basis", "fit_curves", "load", "Study"],
 )
 def test_the_examples_of_the_reference(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)

@@ -1,8 +1,20 @@
 """The names that scripts and notebooks get from `signopt`."""
 
 from signopt._api.basis import Basis
-from signopt._api.calls import fit_curves, optimize_basis, simulate
+from signopt._api.calls import diagonalize, expand, fit_curves, optimize_basis, simulate
 from signopt._api.model import Model, spin_matrices
 from signopt._api.results import Estimate, Results, load
 
-__all__ = ["Basis", "Estimate", "Model", "Results", "fit_curves", "load", "optimize_basis", "simulate", "spin_matrices"]
+__all__ = [
+    "Basis",
+    "Estimate",
+    "Model",
+    "Results",
+    "diagonalize",
+    "expand",
+    "fit_curves",
+    "load",
+    "optimize_basis",
+    "simulate",
+    "spin_matrices",
+]

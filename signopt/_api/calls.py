@@ -1,4 +1,4 @@
-"""The search, the run and the fit, as functions."""
+"""The commands, as functions."""
 
 import os
 import tempfile
@@ -14,23 +14,38 @@ from signopt._api.model import Model, keys_of
 from signopt._api.results import Results
 from signopt._basis.layout import BLOCKS, CONTENT, bases_from_tree, has_bases
 from signopt._errors import InputError
+from signopt._exact.job import diagonalize_job
 from signopt._frame.screen import Screen
-from signopt._job.checking import check_job
+from signopt._job.checking import CRYSTAL_FILE_KEYS, check_job
 from signopt._job.fit_schema import FitSection
 from signopt._job.hamiltonian import build_model
 from signopt._job.labels import KEYS_BY_LABEL
+from signopt._job.powder import as_one_crystal
 from signopt._job.scan import scanned_keys
-from signopt._job.schema import BasisSection, Job
+from signopt._job.schema import BasisSection, ExactSection, Job, NlceSection
+from signopt._job.values import Section
 from signopt._model.axes import axes_from_tree
 from signopt._montecarlo.jobs import optimize_job, run_job
+from signopt._nlce.job import expand_job
 from signopt._parallel.farm import Farm
+from signopt._points import Summary
 from signopt._storage.documents import read_with_fallback
 from signopt._storage.folder import Folder
 from signopt._trees import Tree
 
 Location = str | os.PathLike
 # What these mean depends on the model's files, so a scan of one of them reads those again.
-READ_WITH_THE_FILES = ("bonds", "first_spin", "terms", "couplings", "positions", "cif", "magnetic", *KEYS_BY_LABEL)
+READ_WITH_THE_FILES = (
+    "bonds",
+    "first_spin",
+    "terms",
+    "couplings",
+    "positions",
+    "symmetry",
+    *CRYSTAL_FILE_KEYS,
+    *KEYS_BY_LABEL,
+)
+PLAIN_BASIS = {"kind": "computational", "cluster": "site"}
 
 
 def optimize_basis(
@@ -60,11 +75,11 @@ def optimize_basis(
         >>> signopt.optimize_basis(ladder, 0.5, cluster="dimer", kind="eigen", sampler="plain").clusters
         [[0, 1], [2, 3], [4, 5], [6, 7]]
     """
-    basis = {key: keys.pop(key) for key in BasisSection.model_fields if key in keys}
+    basis = _taken(BasisSection, keys)
     tree = {"model": keys_of(model), "basis": basis, "run": {"temperatures": temperatures, **keys}}
     found = _call(_find_bases, tree, out, comm, quiet)
     bases, axes = bases_from_tree(found) if has_bases(found) else None, axes_from_tree(found)
-    return Basis(bases, build_model(model._section.in_axes(axes)), found.get(BLOCKS), axes)
+    return Basis(bases, build_model(as_one_crystal(model._section).in_axes(axes)), found.get(BLOCKS), axes)
 
 
 def simulate(
@@ -101,9 +116,89 @@ def simulate(
     """
     section = basis if basis is None or isinstance(basis, Mapping) else {"file": basis}
     tree = {"model": keys_of(model), "basis": section, "run": {"temperatures": temperatures, **keys}, "scan": scan}
-    if scan and any(map(_needs_the_files, scanned_keys(plain(scan), model._section))):
-        tree |= _as_typed(model, plain(section))
-    results = Results(_call(run_job, tree, out, comm, quiet))
+    return _results_of(run_job, model, tree, out, comm, quiet)
+
+
+def diagonalize(
+    model: Model,
+    temperatures: ArrayLike,
+    *,
+    scan: Mapping[str, Any] | None = None,
+    out: Location | None = None,
+    comm: Any = None,
+    quiet: bool = True,
+    **keys: Any,
+) -> Results:
+    """Diagonalize a model, in full or by Lanczos. An unreliable point raises a warning.
+
+    Args:
+        model: A lattice needs a size.
+        temperatures: In the unit of the couplings, or in kelvin if the model has a unit.
+        scan: The axes of a job's `[scan]`.
+        out: A folder that keeps the work, so that the same call resumes it.
+        comm: An mpi4py communicator, all of whose ranks make the same call and share the work.
+        quiet: False prints what the command would.
+        **keys: Those of a job's `[exact]`, and of its `[run]`, such as `observables` and `momenta`. `basis` takes the
+            keys of `[basis]`, for the exact sign. Without it, no basis is searched for: the sign is that of single
+            spins along z.
+
+    Returns:
+        One entry for each temperature, and for each job of a scan.
+
+    Examples:
+        >>> triangle = signopt.Model(bonds=[[0, 1, 1], [1, 2, 1], [0, 2, 1]])
+        >>> signopt.diagonalize(triangle, [0.5]).energy.mean.round(3)
+        array([-0.226])
+    """
+    tree = {"basis": keys.pop("basis", PLAIN_BASIS), "exact": _taken(ExactSection, keys), "scan": scan}
+    tree |= {"model": keys_of(model), "run": {"temperatures": temperatures, **keys}}
+    return _results_of(diagonalize_job, model, tree, out, comm, quiet)
+
+
+def expand(
+    model: Model,
+    temperatures: ArrayLike,
+    *,
+    scan: Mapping[str, Any] | None = None,
+    out: Location | None = None,
+    comm: Any = None,
+    quiet: bool = True,
+    **keys: Any,
+) -> Results:
+    """Expand a model's infinite lattice in linked clusters. A point that has not converged raises a warning.
+
+    Args:
+        model: A lattice, a cell or a crystal. Its size does not count.
+        temperatures: In the unit of the couplings, or in kelvin if the model has a unit.
+        scan: The axes of a job's `[scan]`.
+        out: A folder that keeps the work, so that the same call resumes it.
+        comm: An mpi4py communicator, all of whose ranks make the same call and share the work.
+        quiet: False prints what the command would.
+        **keys: Those of a job's `[nlce]`, such as `order`, and of its `[run]`.
+
+    Returns:
+        One entry for each temperature, and for each job of a scan.
+
+    Examples:
+        >>> signopt.expand(signopt.Model(lattice="chain"), [1], order=8).energy.mean.round(4)
+        array([-0.2047])
+    """
+    tree = {"nlce": _taken(NlceSection, keys), "scan": scan}
+    tree |= {"model": keys_of(model), "run": {"temperatures": temperatures, **keys}}
+    return _results_of(expand_job, model, tree, out, comm, quiet)
+
+
+def _taken(section: type[Section], keys: dict[str, Any]) -> dict[str, Any]:
+    """Remove the keys of that section from `keys`, and return them."""
+    return {key: keys.pop(key) for key in section.model_fields if key in keys}
+
+
+def _results_of(
+    command: Callable[..., Summary], model: Model, tree: dict, out: Location | None, comm: Any, quiet: bool
+) -> Results:
+    if tree["scan"] and any(map(_needs_the_files, scanned_keys(plain(tree["scan"]), model._section))):
+        tree = tree | _as_typed(model, plain(tree.get("basis")))
+    results = Results(_call(command, tree, out, comm, quiet))
     if doubtful := [point for point in results.points if not point["reliable"]]:
         first = f"T = {doubtful[0]['temperature']:g}: {doubtful[0]['warnings'][0]}"
         warn(f"{len(doubtful)} of {len(results.points)} points are unreliable; see Results.reliable. At {first}")
@@ -125,7 +220,7 @@ def fit_curves(
     Args:
         model: With a unit, and with the values that the fit starts from.
         data: For each curve, the keys of a job's `[[fit.data]]`.
-        parameters: The names of couplings, and perhaps "g", "chi0" and "impurities".
+        parameters: The names of couplings or of the model's parameters, and perhaps "g", "chi0" and so on.
         out: A folder that keeps the work, so that the same call resumes it.
         comm: An mpi4py communicator, all of whose ranks make the same call and share the work.
         quiet: False prints what the command would.
@@ -144,8 +239,7 @@ def fit_curves(
     """
     from signopt._fit.job import fit_job  # which loads Matplotlib
 
-    fit = {key: keys.pop(key) for key in FitSection.model_fields if key in keys}
-    fit |= {"data": data, "parameters": parameters}
+    fit = _taken(FitSection, keys) | {"data": data, "parameters": parameters}
     tree = {"model": keys_of(model), "fit": fit, "run": {"temperatures": [1], **keys}}
     record = _call(fit_job, tree, out, comm, quiet)
     if not record["reliable"]:

@@ -10,6 +10,7 @@ from signopt._errors import InputError
 from signopt._job.checking import check_model
 from signopt._job.geometry import with_smallest_size
 from signopt._job.hamiltonian import build_model
+from signopt._job.powder import as_one_crystal
 from signopt._model import operators
 
 
@@ -28,7 +29,8 @@ class Model:
     def __init__(self, **keys: Any) -> None:
         self._typed = {name.lower(): value for name, value in plain(keys).items()}
         self._section, self._first_spin = check_model(plain(keys), warn)
-        self._spins = build_model(self._section if self._has_size else with_smallest_size(self._section)).spins
+        sized = self._section if self._has_size else with_smallest_size(self._section)
+        self._spins = build_model(as_one_crystal(sized)).spins
 
     @property
     def _has_size(self) -> bool:
@@ -66,14 +68,14 @@ class Model:
         return larger
 
     def __repr__(self) -> str:
-        keys = self._section.model_dump(exclude_defaults=True)
+        keys = self._section.model_dump(exclude_defaults=True) | self._section.formulas
         return f"Model({', '.join(f'{key}={value!r}' for key, value in keys.items())})"
 
 
 def keys_of(model: Model) -> dict[str, Any]:
     if not isinstance(model, Model):
         raise InputError(f"the model must be a signopt.Model, not a {type(model).__name__}")
-    return model._section.model_dump(exclude_none=True)
+    return model._section.as_given()
 
 
 def spin_matrices(spin: float) -> np.ndarray:

@@ -60,6 +60,8 @@ def _parser(command: str) -> Parser:
     )
     if command == "run":
         parser.add_argument("--dry-run", action="store_true", help="check the job, and print its size and memory")
+    if command == "fit":
+        parser.add_argument("--dry-run", action="store_true", help="check the job, and print and draw its curves")
     return parser
 
 
@@ -80,6 +82,11 @@ def _perform_alone(command: str, options: argparse.Namespace) -> None:
         from signopt._report.command import report
 
         report(options.folders, options.out, Screen())
+    elif command == "fit":
+        from signopt._fit.preview import preview
+
+        screen = Screen()
+        preview(*_job_and_folder(command, options, screen), screen)
     else:
         from signopt._montecarlo.dry_run import dry_run
 

@@ -9,7 +9,7 @@ from signopt._exact.typicality import Typicality, check_memory
 from signopt._frame.axes import MOST_STATES_FOR_THE_SIGN
 from signopt._frame.results import write_points, write_whole
 from signopt._frame.screen import Screen
-from signopt._frame.session import Session, open_sessions
+from signopt._frame.session import Session, open_sessions, solve_each
 from signopt._frame.tables import show_points
 from signopt._job.schema import Job
 from signopt._parallel.farm import Farm
@@ -45,7 +45,7 @@ def _solve(session: Session) -> Summary:
 
 def diagonalize_job(job: Job, out: Path, farm: Farm, screen: Screen) -> Summary:
     with open_sessions("exact", job, out, farm, screen, partial(_check_size, farm.ranks_on_first_node)) as sessions:
-        summary = write_whole(job, out, list(map(_solve, sessions)))
+        summary = write_whole(job, out, solve_each(sessions, _solve))
     show_points(screen, summary.points)
     if any(point.basis is None for point in summary.points):
         screen.say(f"The exact sign is left out: it is computed in full, for up to {MOST_STATES_FOR_THE_SIGN} states.")

@@ -57,7 +57,7 @@ def judge_size(theory: Theory, verdict: Verdict) -> None:
         return
     parameters = replace(theory.parameters, model=other)
     resized = Diagonalized(parameters, theory.curves, theory.questions)
-    misfit, _, *values = descend(resized, verdict.values, parameters.limits())
+    misfit, _, *values = descend(resized, verdict.values, parameters.limits)
     is_moved = np.abs(values - verdict.values) > 2 * verdict.errors + HARMLESS * parameters.sizes_at(verdict.values)
     if is_moved.any() or misfit < FAR_BETTER * verdict.misfit:
         found = parameters.text_of(np.array(values))

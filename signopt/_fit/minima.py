@@ -26,38 +26,53 @@ class FitMinimum(NamedTuple):
 
 
 def starts_around(theory: Theory, centre: np.ndarray, limits: np.ndarray, seed: int) -> np.ndarray:
-    """Return the centre, and starts that spread its couplings over both signs and over their common scale."""
+    """Return the centre, and starts that spread the energies over both signs and over their common scale."""
     parameters = theory.parameters
-    count, starts = len(parameters.couplings), np.tile(centre, (parameters.fit.starts, 1))
-    if not count or len(starts) == 1:
+    varied, starts = np.flatnonzero(parameters.effects[0]), np.tile(centre, (parameters.fit.starts, 1))
+    if not len(varied) or len(starts) == 1:
         return starts[:1]
-    cube = qmc.LatinHypercube(count + 1, seed=np.random.default_rng(seed_sequence(seed, "starts")))
-    spread = 2 * cube.random(len(starts) - 1) - 1
-    if np.isfinite(limits[:, :count]).all():
-        starts[1:, :count] = limits[:, :count].mean(axis=0) + spread[:, 1:] * np.ptp(limits[:, :count], axis=0) / 2
-    else:
-        middles = np.outer(np.arange(len(spread)) % 2, centre[:count])  # zero and the centre, in turn
-        shifted = middles + 1.3 * parameters.sizes_at(centre)[:count] * spread[:, 1:]
-        starts[1:, :count] = shifted * WIDEST_SCALE ** spread[:, :1]
-    return starts
+    cube = qmc.LatinHypercube(len(varied) + 1, seed=np.random.default_rng(seed_sequence(seed, "starts")))
+    spread, (low, high) = 2 * cube.random(len(starts) - 1) - 1, limits[:, varied]
+    middles = np.outer(np.arange(len(spread)) % 2, centre[varied])  # zero and the centre, in turn
+    shifted = middles + 1.3 * parameters.sizes_at(centre)[varied] * spread[:, 1:]
+    is_an_energy = np.abs(parameters.growth_at(generic := parameters.generic_values)) > np.abs(generic) / 2
+    shifted *= WIDEST_SCALE ** (spread[:, :1] * is_an_energy[varied])
+    with np.errstate(invalid="ignore"):
+        mirrored = np.where(shifted < low, 2 * low - shifted, np.where(shifted > high, 2 * high - shifted, shifted))
+        starts[1:, varied] = np.where(
+            np.isfinite(high - low), (low + high + spread[:, 1:] * (high - low)) / 2, mirrored
+        )
+    return starts[list(map(parameters.allows, starts))]
 
 
 def jacobian_at(theory: Theory, values: np.ndarray) -> np.ndarray:
-    steps = STEP * theory.parameters.sizes_at(values)
-    changes = [theory.residuals(values + step) - theory.residuals(values - step) for step in np.diag(steps)]
-    return np.column_stack(changes) / (2 * steps)
+    """The differences are central, except on a bound."""
+    slopes = []
+    for change in np.diag(STEP * theory.parameters.sizes_at(values)):
+        low, high = (end if theory.parameters.allows(end) else values for end in (values - change, values + change))
+        slopes.append((theory.residuals(high) - theory.residuals(low)) / ((high - low).sum() or np.inf))
+    return np.transpose(slopes)
 
 
 def descend(theory: Theory, start: np.ndarray, limits: np.ndarray) -> np.ndarray:
     """Return the misfit, whether it has converged, and the values."""
-    sizes = theory.parameters.sizes_at(start)
+    parameters = theory.parameters
+    sizes = parameters.sizes_at(start)
 
     def residuals(scaled: np.ndarray) -> np.ndarray:
+        """Where a formula has no value, they are infinite, and the optimizer takes a shorter step."""
         pulse()
-        return theory.residuals(scaled * sizes)
+        values = np.clip(scaled * sizes, *limits)
+        return theory.residuals(values) if parameters.allows(values) else np.full(len(theory.scales), np.inf)
 
     def jacobian(scaled: np.ndarray) -> np.ndarray:
-        return scipy.optimize.approx_fprime(scaled, residuals, STEP / 10).reshape(-1, len(sizes))
+        """The last parameters come first, since they need no new diagonalization."""
+        values = np.clip(scaled * sizes, *limits)
+        here, slopes = theory.residuals(values), []
+        for place in reversed(range(len(sizes))):
+            moved = parameters.stepped(values, place, STEP / 10 * sizes[place])
+            slopes.append((theory.residuals(moved) - here) * sizes[place] / ((moved - values)[place] or np.inf))
+        return np.transpose(slopes[::-1])
 
     found = scipy.optimize.least_squares(
         residuals, start / sizes, jacobian, limits / sizes, "dogbox", ftol=1e-9, xtol=1e-7, max_nfev=MOST_EVALUATIONS

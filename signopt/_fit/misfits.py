@@ -34,8 +34,7 @@ class Misfit:
 
         Sorted, two passes over the same range would alternate, and what they miss together would look like noise.
         """
-        places = self.curve.fields if self.curve.is_field_sweep else self.curve.temperatures
-        ascending = self.residuals[np.argsort(places, kind="stable")]
+        ascending = self.residuals[np.argsort(self.curve.places, kind="stable")]
         counts = range(1, 1 + max(1, min(MOST_PASSES, len(ascending) // FEWEST_IN_A_PASS)))
         by_pass = [np.concatenate([ascending[first::count] for first in range(count)]) for count in counts]
         return min([*by_pass, self.residuals], key=lambda ordered: np.sum(np.diff(ordered) ** 2))

@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +11,18 @@ import tomli_w
 
 from signopt._estimate import PlusMinus
 from signopt._fit.curves import Curve
+from signopt._fit.parameters import Parameters
+from signopt._fit.pictures import draw_fit
 from signopt._fit.theory import Theory
 from signopt._fit.verdict import Verdict
 from signopt._frame.screen import Screen
 from signopt._model.constants import LAB_UNITS
-from signopt._report.curves import lab_label
 from signopt._report.spreadsheet import as_text
-from signopt._report.style import COLOURS, legend_below, literal, panels, save
 from signopt._storage.atomic import write_atomically
 from signopt._storage.documents import FORMAT
 from signopt._version import VERSION
 
-CURVES_IN_A_ROW = 4
+UNITS = {"chi0": "emu/mol", "impurity_theta": "K", "phonon3": "J/(mol K^4)", "phonon5": "J/(mol K^6)"}
 
 
 def _known(number: float) -> float | None:
@@ -60,11 +59,14 @@ def record_of(theory: Theory, verdict: Verdict, solvers: dict[str, list[float]])
     }
 
 
-def show(screen: Screen, record: dict[str, Any]) -> None:
-    units, rows = {"g": "", "chi0": "emu/mol", "impurities": ""}, []
+def show(screen: Screen, parameters: Parameters, record: dict[str, Any]) -> None:
+    """A formula's parameter has the unit that its user thinks of."""
+    energies = [knob.name for knob in parameters.knobs if knob.table == "couplings" or knob == ("single_ion", "")]
+    units, rows = {name: record["unit"] for name in energies if name not in ("theta", "phi", "breathing")}, []
+    units |= {name: UNITS.get(name, "") for name in parameters.background}
     for name, estimate in record["parameters"].items():
         correlations = ["-" if value is None else f"{value:+.2f}" for value in record["correlations"][name].values()]
-        rows.append([name, str(PlusMinus(**estimate)), units.get(name, record["unit"]), *correlations])
+        rows.append([name, str(PlusMinus(**estimate)), units.get(name, ""), *correlations])
     screen.table(["parameter", "value", "unit", *(f"corr. {name}" for name in record["parameters"])], rows)
     for name, (lowest, highest) in record["solvers"].items():
         screen.say(f"From {lowest:.3g} K to {highest:.3g} K, the model was solved by signopt.{name}.")
@@ -76,7 +78,7 @@ def show(screen: Screen, record: dict[str, Any]) -> None:
 
 def write_files(out: Path, measured: list[Curve], theory: Theory, verdict: Verdict, record: dict) -> None:
     predictions = theory.predictions(verdict.values)
-    _draw(out / "fit.png", measured, theory.curves, predictions)
+    draw_fit(out / "fit.png", measured, theory.curves, predictions)
     writer = csv.writer(text := io.StringIO())
     writer.writerow(["file", "quantity", "unit", "temperature", "field", "measured", "fitted", "format"])
     for curve, fitted in zip(theory.curves, predictions, strict=True):
@@ -93,34 +95,7 @@ def _best_job(theory: Theory, values: np.ndarray) -> str:
     start, stop = temperatures.min(), max(temperatures.max(), 2 * temperatures.min())
     ends = {"start": float(f"{start:.3g}"), "stop": float(f"{stop:.3g}")}
     run = {"temperatures": ends | {"count": 20, "spacing": "log"}, "observables": ["magnetization", "susceptibility"]}
-    model = theory.parameters.model_at(values).model_dump(mode="json", exclude_defaults=True)
-    heading = "# The model that fits best. It holds no chi0 and no impurities.\n"
+    section = theory.parameters.model_at(values)
+    model = section.model_dump(mode="json", exclude_defaults=True) | section.formulas
+    heading = "# The model that fits best. It holds no chi0, impurities or phonons.\n"
     return heading + tomli_w.dumps({"model": model, "run": run})
-
-
-def _draw(path: Path, measured: list[Curve], used: Sequence[Curve], predictions: list[np.ndarray]) -> None:
-    columns, handles = min(CURVES_IN_A_ROW, len(used)), []
-    rows = -(-len(used) // columns)
-    figure, grid = panels(2 * rows, columns, 4.2, 2.3, height_ratios=[3, 1] * rows)
-    for number, (curve, fitted) in enumerate(zip(used, predictions, strict=True)):
-        upper, lower = grid[2 * (number // columns) :, number % columns][:2]
-        axis = "fields" if curve.is_field_sweep else "temperatures"
-        along, order = getattr(curve, axis), np.argsort(getattr(curve, axis))
-        for whole in (
-            given for given in measured if given.name == curve.name and len(given.values) > len(curve.values)
-        ):
-            hollow = {"color": "0.7", "mfc": "white", "ms": 3}
-            handles += upper.plot(getattr(whole, axis), whole.values, "o", label="left out", **hollow)
-        handles += upper.plot(along, curve.values, "o", color=COLOURS[0], ms=3, label="measured")
-        handles += upper.plot(along[order], fitted[order], color=COLOURS[4], label="fit")
-        lower.errorbar(along, curve.values - fitted, curve.errors, fmt="o", color=COLOURS[0], ms=2.5, lw=0.6)
-        lower.axhline(0, color=COLOURS[4], lw=1)
-        lower.sharex(upper)
-        upper.set(title=literal(curve.name), ylabel=lab_label(curve.quantity))
-        lower.set(xlabel="field (T)" if curve.is_field_sweep else "T (K)", ylabel="residual")
-        if not curve.is_field_sweep and along.max() > 30 * along.min():
-            upper.set_xscale("log")
-    for axes in (axes for axes in grid.flat if not axes.has_data()):
-        axes.remove()
-    legend_below(figure, handles)
-    save(figure, path)

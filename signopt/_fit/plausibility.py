@@ -1,11 +1,19 @@
 """Whether a curve can be in the unit that it is said to be in."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import constants
 
+from signopt._fit.background import smooth_background
 from signopt._fit.curves import Curve
+from signopt._fit.misfits import Misfit
+from signopt._fit.parameters import Parameters
+from signopt._fit.theory import Question, Theory, rms_length, smallest_model
+from signopt._fit.verdict import Verdict
+from signopt._job.fit_schema import FitSection
 from signopt._model.constants import KELVIN_PER_TESLA, LAB_UNITS
 
 SLIPS = {
@@ -20,9 +28,59 @@ SLIPS = {
     1e-4: "the field is in T, and was taken to be in Oe",
 }
 WITHIN = 1.7  # the factor by which g, or a Curie-Weiss fit, may be off
+BEYOND_ANY_G = 5  # a factor in the Curie constant that says more of the unit than of g's start
+NEAR_A_SLIP, MISSED = 1.35, 0.01  # a factor in g^2; and residuals, over their curve's largest value
 
 
-def doubt_of_unit(curve: Curve, spins: np.ndarray, g: float) -> str | None:
+def _g_along(question: Question, parameters: Parameters, values: np.ndarray) -> float:
+    return rms_length(question.moments_for(parameters.strengths_at(values).g)) / KELVIN_PER_TESLA
+
+
+def doubts_before_the_fit(parameters: Parameters, questions: Sequence[Question]) -> list[str]:
+    """Return only what no fitted g or background is likely to explain."""
+    spins, within = (
+        np.array(smallest_model(parameters.model).spins),
+        BEYOND_ANY_G if parameters.effects[1].any() else WITHIN,
+    )
+    has_phonons = any(name.startswith("phonon") for name in parameters.background)
+    doubts = (
+        doubt_of_unit(
+            _without_background(curve, parameters.fit), spins, _g_along(question, parameters, parameters.start), within
+        )
+        for curve, question in zip(parameters.curves, questions, strict=True)
+        if not (has_phonons and curve.quantity == "specific_heat")
+    )
+    return list(filter(None, doubts))
+
+
+def _without_background(curve: Curve, keys: FitSection) -> Curve:
+    return replace(curve, values=curve.values - smooth_background(curve, keys))
+
+
+def judge_units(theory: Theory, verdict: Verdict) -> None:
+    """A curve that the fitted model meets is in the right unit, unless g has made up for a known slip."""
+    parameters, doubts = theory.parameters, []
+    spins, keys = np.array(smallest_model(parameters.model).spins), parameters.background_at(verdict.values)
+    for question, misfit in zip(theory.questions, Misfit.of_each_curve(theory, verdict.values), strict=True):
+        curve, (g, first_g) = (
+            misfit.curve,
+            (_g_along(question, parameters, at) for at in (verdict.values, parameters.start)),
+        )
+        ratio = (g / first_g) ** 2 if curve.quantity == "susceptibility" else 1
+        if abs(math.log(ratio / (slip := _nearest_slip(ratio)))) < math.log(NEAR_A_SLIP):
+            finding = f"{curve.name}: the fit takes g from {first_g:.3g} to {g:.3g}, as a wrong unit would"
+            doubts.append(f"{finding}; likely cause: {SLIPS[slip]}. If the unit is right, start from that g")
+        elif misfit.share > MISSED or verdict.doubts:
+            believed = g if abs(math.log(ratio)) < math.log(BEYOND_ANY_G) else first_g
+            doubts.append(doubt_of_unit(_without_background(curve, keys), spins, believed) or "")
+    verdict.doubts[:0] = filter(None, doubts)
+
+
+def _nearest_slip(ratio: float) -> float:
+    return min(SLIPS, key=lambda slip: abs(math.log(ratio / slip)))
+
+
+def doubt_of_unit(curve: Curve, spins: np.ndarray, g: float, within: float = WITHIN) -> str | None:
     if curve.quantity == "specific_heat":
         order = np.argsort(curve.temperatures)
         entropy = np.trapezoid((curve.values / curve.temperatures)[order], curve.temperatures[order])
@@ -33,11 +91,11 @@ def doubt_of_unit(curve: Curve, spins: np.ndarray, g: float) -> str | None:
         excess, what = np.abs(curve.values).max() / (g * spins.mean()), "it reaches {} times the saturated moment"
         cause = "check its unit, mass and spins_per_formula_unit"
     else:
-        return _doubt_of_curie_constant(curve, spins, g)
-    return f"{curve.name}: {what.format(f'{excess:.3g}')}; likely cause: {cause}" if excess > WITHIN else None
+        return _doubt_of_curie_constant(curve, spins, g, within)
+    return f"{curve.name}: {what.format(f'{excess:.3g}')}; likely cause: {cause}" if excess > within else None
 
 
-def _doubt_of_curie_constant(curve: Curve, spins: np.ndarray, g: float) -> str | None:
+def _doubt_of_curie_constant(curve: Curve, spins: np.ndarray, g: float, within: float) -> str | None:
     """The Curie-Weiss law, fitted to the warmer half, gives it. That needs a curve which falls there."""
     warm = curve.where((curve.temperatures >= curve.temperatures.max() / 2) & (curve.values > 0))
     if curve.is_field_sweep or len(set(warm.temperatures)) < 2:
@@ -51,9 +109,9 @@ def _doubt_of_curie_constant(curve: Curve, spins: np.ndarray, g: float) -> str |
             return None
     else:
         ratio = 1 / (slope * free)
-    if 1 / WITHIN < ratio < WITHIN:
+    if 1 / within < ratio < within:
         return None
-    nearest = min(SLIPS, key=lambda slip: abs(math.log(ratio / slip)))
+    nearest = _nearest_slip(ratio)
     if abs(math.log(ratio / nearest)) < math.log(3):
         cause = SLIPS[nearest]
     elif 0.003 < ratio < 0.03:

@@ -19,6 +19,7 @@ def _kernel(first: np.ndarray, second: np.ndarray, logs: np.ndarray) -> np.ndarr
 @dataclass(frozen=True, eq=False)
 class Process:
     places: np.ndarray
+    errors: np.ndarray  # of the values
     logs: np.ndarray
     factor: np.ndarray  # Cholesky's, of the covariance of the values
     weights: np.ndarray
@@ -33,7 +34,14 @@ class Process:
         def with_logs(logs: np.ndarray) -> "Process":
             jitter = 1e-13 * len(values) * np.exp(2 * logs[0]) * np.eye(len(values))
             factor = np.linalg.cholesky(_kernel(places, places, logs) + noise + jitter)
-            return cls(places, logs, factor, scipy.linalg.cho_solve((factor, True), values), size)
+            return cls(
+                places,
+                np.sqrt(covariance.diagonal()),
+                logs,
+                factor,
+                scipy.linalg.cho_solve((factor, True), values),
+                size,
+            )
 
         def surprise(logs: np.ndarray) -> float:
             process = with_logs(logs)

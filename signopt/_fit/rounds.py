@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from signopt._errors import InputError
-from signopt._fit.curves import FEWEST_POINTS, Curve
+from signopt._fit.curves import Curve
+from signopt._fit.design import Node, models_around, more_nodes, nodes_for, points_in_reach
+from signopt._fit.files.set_points import FEWEST_ROWS
 from signopt._fit.minima import FitMinimum, find_minima, starts_around
 from signopt._fit.solvers import Request, Solvers
 from signopt._fit.surrogate import Sample, Surrogate
-from signopt._fit.theory import Question
 from signopt._frame.saved_tasks import SavedTasks
 from signopt._frame.screen import Screen
 
 MOST_ROUNDS = 10
-NODES, FEWEST_NODES = 8, 4  # along a curve against T
-# Changes of a coupling, over the largest one:
+# Changes of a parameter, over its size; that of a coupling is the largest one:
 REACH = 0.6  # the most that a rough round may bring
 WIDE_STEP, CLOSE_STEP = 0.3, 0.12  # between the models of a rough round, and of a full one
 SETTLED = 0.05  # which ends the fit
@@ -34,65 +34,26 @@ class RoundOutcome:
     solvers: dict[str, list[float]] = field(default_factory=dict)  # the lowest and the highest T that each served
 
 
-def _nodes(question: Question, margin: float) -> list[tuple[float, float]]:
-    """Return temperatures and fields that span the question's points."""
-    temperatures, fields = question.temperatures, question.fields
-    if len(set(fields)) == 1:
-        spread = np.geomspace(temperatures.min() / margin, temperatures.max() * margin, 400)
-        # The middle of a curve that reaches far into Curie's law needs fewer nodes than its cold end.
-        places = np.linspace(0, 1, NODES + (margin > 1)) ** (1 + 0.15 * np.log10(spread[-1] / spread[0]))
-        return [(float(f"{spread[round(399 * place)]:.4g}"), float(fields[0])) for place in places]
-    fields = np.maximum(fields, fields.max() / 50)
-    places, chosen = np.column_stack([np.log(temperatures), 2 * fields / fields.max()]), [int(fields.argmax())]
-    while len(chosen) < NODES:
-        chosen.append(int(np.linalg.norm(places[:, None] - places[chosen], axis=2).min(axis=1).argmax()))
-    return [(float(f"{temperatures[place]:.4g}"), float(f"{fields[place]:.4g}")) for place in chosen]
-
-
-def _models_around(centre: np.ndarray, step: float, question: Question, blank: Surrogate) -> list[tuple[float, ...]]:
-    """Return the centre, and a step to either side in each parameter that a change of T cannot stand in for."""
-    parameters = blank.parameters
-    varied, sizes = list(range(len(parameters.couplings))), parameters.sizes_at(centre)
-    if question.fields.any() and "g" in parameters.others:
-        varied.append(len(varied) + parameters.others.index("g"))
-    scales_freely = not blank.fixed_energy and (not question.fields.any() or "g" in parameters.others)
-    if parameters.couplings and scales_freely and len(set(question.fields)) == 1:
-        varied.remove(int(np.abs(centre[: len(parameters.couplings)]).argmax()))
-    steps = [sign * step * np.diag(sizes)[place] for place in varied for sign in (1, -1)]
-    return [tuple(float(f"{value:.4g}") for value in centre + change) for change in [0, *steps]]
-
-
-def _reliable_points(question: Question, asked: Sequence[Request], answered: Sequence[Request]) -> np.ndarray:
-    """Mark the points from the coldest answer on; in a sweep of the field, those whose nearest node has an answer."""
-    if len(set(question.fields)) == 1:
-        coldest = min((request.temperature for request in answered), default=np.inf)
-        return (question.temperatures >= 0.999 * coldest) & (len(answered) >= FEWEST_NODES)
-    nodes = np.array([(np.log(request.temperature), 2 * request.field / question.fields.max()) for request in asked])
-    places = np.column_stack([np.log(question.temperatures), 2 * question.fields / question.fields.max()])
-    nearest = np.linalg.norm(places[:, None] - nodes, axis=2).argmin(axis=1)
-    return np.array([request in answered for request in asked])[nearest]
-
-
 class Rounds:
     def __init__(self, solvers: Solvers, curves: Sequence[Curve], tasks: SavedTasks, screen: Screen) -> None:
         self._solvers, self._curves, self._tasks, self._screen = solvers, curves, tasks, screen
-        self._parameters, self._blank = solvers.parameters, Surrogate(solvers.parameters, curves, solvers.questions)
+        self._parameters, self._questions = solvers.parameters, solvers.questions
         self._samples: list[list[Sample]] = [[] for _ in curves]
 
     def fit(self) -> RoundOutcome:
-        centre, move, count = self._parameters.start, np.inf, len(self._parameters.couplings)
+        centre, move = self._parameters.start, np.inf
         for number in range(1, MOST_ROUNDS + 1):
-            is_close = move < WIDE_STEP / 2 or not count
+            is_close = move < WIDE_STEP / 2 or not self._parameters.effects[0].any()
             manner = "in full" if is_close else "rough"
             self._screen.say(f"Round {number}, {manner}, at {self._parameters.text_of(centre)}")
             outcome = self._round(centre, is_close)
             if outcome is None and is_close:
                 break
             if outcome is None:  # all is too cold for so strong couplings, and the start may simply be too large
-                centre = np.where(np.arange(len(centre)) < count, centre / 2, centre)
+                centre = np.clip(centre - self._parameters.growth_at(centre) / 2, *self._parameters.limits)
                 continue
             best = outcome.minima[0].values
-            shaping = [name not in ("chi0", "impurities") for name in self._parameters.names]
+            shaping = self._parameters.effects.any(axis=0)
             move = np.max(np.abs(best - centre) / self._parameters.sizes_at(centre), where=shaping, initial=0)
             centre, outcome.has_settled = best, bool(is_close and move < SETTLED)
             if outcome.has_settled:
@@ -106,45 +67,66 @@ class Rounds:
 
     def _round(self, centre: np.ndarray, is_close: bool) -> RoundOutcome | None:
         """Solve around the centre and fit the surrogate. Return None if no data are in reach."""
-        reliable, served = self._solve_around(centre, is_close)
+        reliable, central = self._solve_around(centre, is_close)
         kept = [number for number, points in enumerate(reliable) if points.any()]
         if not kept:
             return None
         curves = [self._curves[number].where(reliable[number]) for number in kept]
-        questions = [self._blank.questions[number].where(reliable[number]) for number in kept]
+        questions = [self._questions[number].where(reliable[number]) for number in kept]
         samples = [self._samples[number] for number in kept]
         theory = Surrogate(self._parameters, curves, questions, samples)
-        limits, count = self._parameters.limits(), len(self._parameters.couplings)
         reach = (2 * CLOSE_STEP if is_close else REACH) * self._parameters.sizes_at(centre)
-        limits[:, :count] = (centre + np.outer([-1, 1], reach))[:, :count]
+        nearby = centre + np.outer([-1, 1], np.where(self._parameters.effects[0], reach, np.inf))
+        limits = np.clip(nearby, *self._parameters.limits)
         starts = starts_around(theory, centre, limits, self._solvers.job.run.seed)
         minima = find_minima(theory, starts, limits, self._tasks, lambda amount: None)
         left_out = [
             _too_cold(curve, points) for curve, points in zip(self._curves, reliable, strict=True) if not points.all()
         ]
-        return RoundOutcome(
-            theory, minima, False, left_out, {name: [min(reached), max(reached)] for name, reached in served.items()}
-        )
+        return RoundOutcome(theory, minima, False, left_out + _frozen_out(central), _ranges_served(central))
 
-    def _solve_around(self, centre: np.ndarray, is_close: bool) -> tuple[list[np.ndarray], dict[str, list[float]]]:
-        """Add to the samples. Return the points of each curve that the centre reaches, and each solver's T."""
+    def _solve_around(self, centre: np.ndarray, is_close: bool) -> tuple[list[np.ndarray], list[Sample]]:
+        """Add to the samples. Return the points of each curve that the centre reaches, and its own samples."""
         step, margin, effort = (CLOSE_STEP, 1, FULL_EFFORT) if is_close else (WIDE_STEP, MARGIN, ROUGH_EFFORT)
-        requests, central = [], []
-        for number, question in enumerate(self._blank.questions):
-            nodes, models = dict.fromkeys(_nodes(question, margin)), _models_around(centre, step, question, self._blank)
-            requests += (for_curve := [Request(number, values, *node) for values in models for node in nodes])
-            central.append(for_curve[: len(nodes)])
-        answers, reliable, served = self._solvers.answer(requests, effort, FULL_EFFORT), [], defaultdict(list)
-        for request, sample in answers.items():
-            self._samples[request.curve].append(sample)
-        for question, asked in zip(self._blank.questions, central, strict=True):
-            points = _reliable_points(question, asked, answered := [request for request in asked if request in answers])
-            reliable.append(points & (points.sum() >= FEWEST_POINTS))
-            for request in answered:
-                served[answers[request].solver].append(request.temperature)
-        return reliable, served
+        models = [models_around(centre, step, question, self._parameters) for question in self._questions]
+        due = [list(dict.fromkeys(nodes_for(question, margin))) for question in self._questions]
+        asked: list[list[Node]] = [[] for _ in due]
+        answered: list[dict[Node, Sample]] = [{} for _ in due]  # at the centre
+        for _ in range(2 + (is_close and "run" not in self._solvers.names)):
+            requests = [
+                Request(curve, values, *node)
+                for curve, nodes in enumerate(due)
+                for values in models[curve]
+                for node in nodes
+            ]
+            for request, sample in self._solvers.answer(requests, effort, FULL_EFFORT).items():
+                self._samples[request.curve].append(sample)
+                if request.values == models[request.curve][0]:
+                    answered[request.curve][request.temperature, request.field] = sample
+            asked = [earlier + nodes for earlier, nodes in zip(asked, due, strict=True)]
+            due = list(map(more_nodes, asked, answered))
+        reached = map(points_in_reach, self._questions, asked, answered)
+        samples = [sample for of_a_curve in answered for sample in of_a_curve.values()]
+        return [points & (points.sum() >= FEWEST_ROWS) for points in reached], samples
 
 
 def _too_cold(curve: Curve, kept: np.ndarray) -> str:
-    edge = f", below {curve.temperatures[kept].min():.3g} K" if kept.any() and not curve.is_field_sweep else ""
-    return f"{curve.name}: {(~kept).sum()} of {len(kept)} points are left out as too cold{edge}"
+    lost = curve.temperatures[~kept]
+    edges = f", from {lost.min():.3g} to {lost.max():.3g} K" if kept.any() and not curve.is_field_sweep else ""
+    return f"{curve.name}: {len(lost)} of {len(kept)} points are left out as too cold{edges}"
+
+
+def _frozen_out(samples: Sequence[Sample]) -> list[str]:
+    if not (temperatures := [sample.temperature for sample in samples if sample.is_frozen]):
+        return []
+    return [
+        f"up to {max(temperatures):.3g} K, the expansion finds the coupled spins frozen out, but cannot prove a gap. "
+        "The impurities rest on that"
+    ]
+
+
+def _ranges_served(samples: Sequence[Sample]) -> dict[str, list[float]]:
+    served = defaultdict(list)
+    for sample in samples:
+        served[sample.solver].append(sample.temperature)
+    return {name: [min(reached), max(reached)] for name, reached in served.items()}

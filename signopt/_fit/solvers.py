@@ -18,17 +18,21 @@ from signopt._fit.theory import Question, smallest_model
 from signopt._frame.screen import Screen
 from signopt._job.checking import check_job
 from signopt._job.geometry import with_smallest_size
+from signopt._job.model_schema import FORMULA_KEYS
+from signopt._job.powder import as_one_crystal
 from signopt._job.schema import Job
 from signopt._model.constants import LAB_UNITS
 from signopt._model.spin_model import SpinModel
 from signopt._montecarlo.jobs import run_job
 from signopt._nlce.expansion import Expansion
 from signopt._nlce.job import expand_job
+from signopt._nlce.points import has_diverged
 from signopt._parallel.farm import Farm
 from signopt._statistics.seeds import seed_sequence
 
 SOLVERS = {"nlce": expand_job, "run": run_job, "exact": diagonalize_job}
 EXPANSION_WORK = 6  # about seconds, for one model at an effort of 1
+FROZEN_SHARE = 0.002  # of the measured value
 WEAK_FIELD = 0.15  # the Zeeman energy of one spin, over T
 # A result with a larger error, relative to its value, is left to the next solver.
 LARGEST_ERRORS = {"nlce": 0.005, "run": 0.1, "exact": 0.1}
@@ -57,6 +61,7 @@ class Solvers:
     questions: Sequence[Question]
     out: Path
     farm: Farm
+    screen: Screen
 
     def answer(self, requests: Sequence[Request], effort: float, most_effort: float) -> dict[Request, Sample]:
         """Answer each by the first solver that is reliable there. Those that none can answer are left out.
@@ -96,38 +101,59 @@ class Solvers:
         ]
         tree = self.job.model_dump(exclude_none=True, exclude={"fit", "scan"}) | {"scan": {"case": scan}}
         tree["run"].pop("precision", None)  # the rounds choose their own efforts
-        tree["model"] = self.parameters.model.model_dump(exclude_none=True)
+        tree["model"] = self.parameters.model.model_dump(exclude_none=True, exclude={"parameters"})
+        if name == "exact" and self.job.basis.leaves_the_basis_open:  # its search would serve only the exact sign
+            tree["basis"] = {"kind": "computational", "cluster": "site"}
         description = json.dumps([tree["model"], tree["basis"], self.job.run.sampler, scan], sort_keys=True)
         folder = self.out / "runs" / f"{name}_{hashlib.sha256(description.encode()).hexdigest()[:12]}"
-        points, samples = iter(SOLVERS[name](check_job(tree), folder, self.farm, Screen(quiet=True)).points), {}
-        marked = []
+        self.screen.say(f"Asking signopt.{name} for {len(requests)} results of {len(scan)} model(s)")
+        points = iter(SOLVERS[name](check_job(tree), folder, self.farm, self.screen.with_bars_alone()).points)
+        samples, marked = {}, []
         for group, settings in zip(groups.values(), scan, strict=True):
             by_temperature = {temperature: next(points) for temperature in settings["run.temperatures"]}
             for request in group:
-                point, result = by_temperature[request.temperature], detours[request].result
-                mean, error = point.result("lab", result).times(detours[request].factor / LAB_UNITS[result][0])
-                if mean is None or error is None or error > LARGEST_ERRORS[name] * abs(mean):
+                point, detour = by_temperature[request.temperature], detours[request]
+                mean, error = point.result("lab", detour.result).times(detour.factor / LAB_UNITS[detour.result][0])
+                if mean is None or error is None:
                     continue
-                if (result,) in point.unreliable:
+                sample = Sample(name, np.array(request.values), *request[2:], mean, error, settings["run.seed"])
+                is_precise, is_marked = error <= LARGEST_ERRORS[name] * abs(mean), (detour.result,) in point.unreliable
+                if is_precise and not is_marked:
+                    samples[request] = sample._replace(
+                        error_correlations=point.error_correlations.get((detour.result,), {})
+                    )
+                elif name == "nlce" and not has_diverged(point) and abs(mean) + error < self._negligible(request):
+                    samples[request] = sample._replace(is_frozen=is_marked)
+                elif is_precise:
                     marked.append(request)
-                else:
-                    origin = settings["run.seed"], point.error_correlations.get((result,), {})
-                    samples[request] = Sample(name, np.array(request.values), *request[2:], mean, error, *origin)
         return samples, marked
+
+    def _negligible(self, request: Request) -> float:
+        """Return a result that is lost beside the data. Far below a gap, those are the free spins' tail alone."""
+        curve, question = self.parameters.curves[request.curve], self.questions[request.curve]
+        has_free_spins = "impurities" in self.parameters.background or self.parameters.fit.impurities
+        if not has_free_spins or curve.is_field_sweep:
+            return 0
+        nearest = np.abs(np.log(curve.temperatures / request.temperature)).argmin()
+        return FROZEN_SHARE * abs(curve.values[nearest] / (question.factors[nearest] or np.inf))
 
     def _settings(self, name: str, requests: dict[Request, Detour], effort: float) -> dict[str, Any]:
         (first, detour), run = next(iter(requests.items())), self.job.run
         model = self.questions[first.curve].model_in(self.parameters.model_at(np.array(first.values)), detour.field)
         settings = {
             "model.couplings": model.couplings,
-            "model.g": model.g,
+            "model.g": model.g_or_default,
             "model.field": model.field,
             "model.field_direction": model.field_direction or [0, 0, 1],
             "run.temperatures": sorted({request.temperature for request in requests}),
             "run.observables": sorted({way.result for way in requests.values()}),
         }
+        ours, base = (each.model_dump(exclude_none=True) for each in (model, self.parameters.model))
+        settings |= {
+            f"model.{key}": ours[key] for key in FORMULA_KEYS if ours.get(key) != base.get(key) and key in ours
+        }
         if name == "nlce" and not self.job.nlce.order:
-            expansion = Expansion(self.job.model_copy(update={"model": with_smallest_size(model)}))
+            expansion = Expansion(self.job.model_copy(update={"model": as_one_crystal(with_smallest_size(model))}))
             settings["nlce.order"] = max(3, expansion.default_order(effort * EXPANSION_WORK))
             settings["nlce.expansion"] = expansion.units.name
         if name == "run":

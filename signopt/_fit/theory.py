@@ -6,21 +6,21 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from signopt._errors import InputError
+from signopt._fit.background import free_spins, smooth_background
 from signopt._fit.curves import Curve
 from signopt._fit.parameters import Parameters
 from signopt._job.geometry import with_smallest_size
 from signopt._job.hamiltonian import zero_field_model
 from signopt._job.model_schema import ModelSection
 from signopt._job.tensor_values import POWDER
-from signopt._model.constants import EMU_PER_BOHR_MAGNETON, LAB_UNITS, OERSTED_PER_TESLA
+from signopt._job.tensors import directions_of
+from signopt._model.constants import KELVIN_PER_TESLA, LAB_UNITS
 from signopt._model.spin_model import SpinModel
 
 # A field counts as zero if its Zeeman energy is below such a share x of T. It changes M / H by x^2 / 12.
 LINEAR, LINEAR_IN_A_POWDER = 0.005, 0.07
-EMU_PER_MOMENT_AND_TESLA = EMU_PER_BOHR_MAGNETON / OERSTED_PER_TESLA
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,14 @@ class Question:
     def model_in(self, model: ModelSection, field: float) -> ModelSection:
         return model.model_copy(update={"field": field, "field_direction": self.direction})
 
+    def moments_for(self, g_tensors: np.ndarray) -> np.ndarray:
+        """Return mu_B n . g, by site and by direction n."""
+        return KELVIN_PER_TESLA * directions_of(self.direction) @ g_tensors
+
+
+def rms_length(vectors: np.ndarray) -> float:
+    return float(np.sqrt((vectors**2).sum(axis=-1).mean()))
+
 
 def smallest_model(section: ModelSection) -> SpinModel:
     """Return the smallest model that has the spins, moments and symmetries of any size."""
@@ -55,15 +63,16 @@ def question_for(curve: Curve, section: ModelSection) -> Question:
     is_isotropic = isinstance(section.g_or_default, float) and model.symmetries.isotropy
     is_truly_powder = direction == POWDER and not is_isotropic
     limit = LINEAR_IN_A_POWDER if is_truly_powder and result != "specific_heat" else LINEAR
-    if (model.largest_moment * fields <= limit * temperatures).all() and model.symmetries.time_reversal:
+    is_unmagnetized = model.symmetries.time_reversal or direction == POWDER or not fields.any()
+    if (model.largest_moment * fields <= limit * temperatures).all() and is_unmagnetized:
         factors = curve.fields * lab[result] if result == "magnetization" else factors * lab[result]
         return Question(result.replace("magnetization", "susceptibility"), temperatures, 0 * fields, direction, factors)
-    if is_truly_powder:
+    if any(section.static_field or ()) and direction != POWDER and curve.fields.min() < 0:
         raise InputError(
-            f"fit.data: {curve.name} is measured in up to {fields.max():g} T, where an anisotropic powder is no "
-            "longer linear. Keep to weaker fields or higher T, with field_range or temperature_range"
+            f"fit.data: {curve.name} has negative fields, which with a static_field are not like positive ones. "
+            "Leave them out with field_range"
         )
-    direction = None if direction == POWDER else direction
+    direction = None if direction == POWDER and is_isotropic else direction
     if curve.is_ratio:
         fields = np.maximum(fields, 1e-2 * LINEAR * temperatures / model.largest_moment)
         return Question("magnetization", temperatures, fields, direction, lab["susceptibility"] / fields)
@@ -76,7 +85,8 @@ class Theory(ABC):
 
     def __init__(self, parameters: Parameters, curves: Sequence[Curve], questions: Sequence[Question]) -> None:
         self.parameters, self.curves, self.questions = parameters, curves, questions
-        self._free = [_FreeSpins.of(question.model_in(parameters.model, 0)) for question in self.questions]
+        spins = smallest_model(parameters.model).spins
+        self._shares_of_spins = {spin: spins.count(spin) / len(spins) for spin in set(spins)}
 
     @abstractmethod
     def answers(self, values: np.ndarray) -> list[np.ndarray]:
@@ -86,20 +96,16 @@ class Theory(ABC):
         return [np.zeros((len(question.fields),) * 2) for question in self.questions]
 
     def predictions(self, values: np.ndarray) -> list[np.ndarray]:
-        share, constant = (self.parameters.value_of(name, values) for name in ("impurities", "chi0"))
-        predictions = []
-        for curve, question, answer, free in zip(
-            self.curves, self.questions, self.answers(values), self._free, strict=True
-        ):
-            if share:
-                answer = (1 - share) * answer + share * free.answer(question, self.g_factor(values))
-            background = {"susceptibility": 1, "magnetization": curve.fields / EMU_PER_MOMENT_AND_TESLA}
-            predictions.append(question.factors * answer + constant * background.get(curve.quantity, 0))
+        keys, predictions = self.parameters.background_at(values), []
+        for curve, question, answer in zip(self.curves, self.questions, self.answers(values), strict=True):
+            if keys.impurities:  # which are like the model's spins, with their mean moment
+                moment = rms_length(question.moments_for(self.parameters.strengths_at(values).g))
+                free = free_spins(
+                    self._shares_of_spins, moment, keys.impurity_theta, question.temperatures, question.fields
+                )
+                answer = (1 - keys.impurities) * answer + keys.impurities * free[question.result]
+            predictions.append(question.factors * answer + smooth_background(curve, keys))
         return predictions
-
-    def g_factor(self, values: np.ndarray) -> float:
-        is_fitted = "g" in self.parameters.others
-        return self.parameters.value_of("g", values) / self.parameters.model.g_or_default if is_fitted else 1
 
     @cached_property
     def scales(self) -> np.ndarray:
@@ -110,28 +116,3 @@ class Theory(ABC):
     def residuals(self, values: np.ndarray) -> np.ndarray:
         measured = np.concatenate([curve.values for curve in self.curves])
         return (np.concatenate(self.predictions(values)) - measured) / self.scales
-
-
-@dataclass(frozen=True, eq=False)
-class _FreeSpins:
-    """Spins like the model's, with their mean moment, but without couplings."""
-
-    spins: dict[float, float]  # the share of each length
-    moment: float
-
-    @classmethod
-    def of(cls, section: ModelSection) -> "_FreeSpins":
-        model = smallest_model(section)
-        shares = {spin: model.spins.count(spin) / len(model.spins) for spin in set(model.spins)}
-        return cls(shares, float(np.sqrt((np.asarray(model.moments) ** 2).sum(axis=2).mean())))
-
-    def answer(self, question: Question, g_factor: float) -> np.ndarray:
-        total, temperatures = np.zeros(len(question.fields)), question.temperatures
-        for spin, share in self.spins.items():
-            moments = g_factor * self.moment * np.arange(-spin, spin + 1)
-            weights = special.softmax(np.outer(question.fields / temperatures, moments), axis=1)
-            mean = weights @ moments
-            susceptibility = (weights @ moments**2 - mean**2) / temperatures
-            heat = susceptibility * question.fields**2 / temperatures
-            total += share * {"magnetization": mean, "susceptibility": susceptibility}.get(question.result, heat)
-        return total

@@ -9,9 +9,11 @@ from pathlib import Path
 from signopt._basis.layout import CONTENT as BASIS
 from signopt._errors import InputError
 from signopt._frame.axes import axes_for
+from signopt._frame.powder import Powder
 from signopt._frame.screen import Screen
 from signopt._job.clusterings import blocks_for, clusterings_for
 from signopt._job.hamiltonian import build_model
+from signopt._job.powder import is_powder_in_a_field
 from signopt._job.scan import Variant, combinations_of, folder_name, naming, variants_of
 from signopt._job.schema import Job
 from signopt._observables import results_for
@@ -32,6 +34,7 @@ class Checked:
     variant: Variant
     problem: Problem
     folder: Folder
+    powder: Powder | None = None  # of which this is one direction
 
 
 def checked_jobs(
@@ -50,11 +53,14 @@ def checked_jobs(
             before_each()
             folder = Folder(out).for_scan(folder_name(typed.values)) if job.scan else Folder(out)
             with naming(typed.values):
-                check(problem := _as_solved(method, _problem_of(trim(typed.job), folder, screen), folder))
-                variant = replace(typed, job=problem.job)
-                if job.scan:
-                    folder.check(method, variant.job, lambda text: None)
-            jobs.append(Checked(variant, problem, folder))
+                whole = replace(typed, job=folder.with_own_symmetry(trim(typed.job)))
+                powder = Powder.of(whole, folder) if is_powder_in_a_field(whole.job.model) else None
+                for variant, its_folder in powder.crystals() if powder else [(whole, folder)]:
+                    problem = _as_solved(method, _problem_of(variant.job, its_folder, screen), its_folder)
+                    check(problem)
+                    if variant.values:
+                        its_folder.check(method, problem.job, lambda text: None)
+                    jobs.append(Checked(replace(variant, job=problem.job), problem, its_folder, powder))
             advance(1)
     return jobs
 

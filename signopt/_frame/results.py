@@ -1,6 +1,7 @@
 """What the points and summaries of all solvers have in common."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from signopt._analysis.impossible import mark_impossible
@@ -27,14 +28,24 @@ def write_points(session: Session, points: list[Point], sums: Sequence[Pool] = (
     return summary
 
 
-def write_whole(job: Job, out: Path, summaries: Sequence[Summary]) -> Summary:
+def write_whole(job: Job, out: Path, by_session: Mapping[Session, Summary]) -> Summary:
     """A scan's summary has the points of all its jobs, and of the seed and the model what those jobs share."""
+    summaries = list(_with_powders_averaged(by_session))
     if not job.scan:
         return summaries[0]
     first, points = summaries[0], [point for summary in summaries for point in summary.points]
     seed = first.seed if all(summary.seed == first.seed for summary in summaries) else None
     write_summary(Folder(out), whole := Summary(points, seed, _common([summary.model or {} for summary in summaries])))
     return whole
+
+
+def _with_powders_averaged(by_session: Mapping[Session, Summary]) -> Iterator[Summary]:
+    for powder, sessions in itertools.groupby(by_session, lambda session: session.powder):
+        summaries = [by_session[session] for session in sessions]
+        if powder:
+            summaries = [_summary_of(powder.variant.job, powder.mean_of([summary.points for summary in summaries]))]
+            write_summary(powder.folder, summaries[0])
+        yield from summaries
 
 
 def _summary_of(job: Job, points: list[Point]) -> Summary:

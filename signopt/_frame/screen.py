@@ -27,7 +27,13 @@ class Screen:
         self._console = Console(
             markup=False, emoji=False, highlight=False, quiet=quiet, width=TABLE_WIDTH, force_terminal=terminal
         )
-        self._quiet, self._warned = quiet, set[str]()
+        self._draws_bars, self._warned = not quiet, set[str]()
+
+    def with_bars_alone(self) -> "Screen":
+        """Return the screen for a job within this one."""
+        inner = Screen(quiet=True)
+        inner._draws_bars, inner._warned = self._draws_bars, self._warned
+        return inner
 
     def say(self, text: str = "") -> None:
         self._console.print(text, soft_wrap=True)
@@ -51,8 +57,8 @@ class Screen:
         self, label: str, done: float, total: float, only_if_slow: bool = False
     ) -> Iterator[Callable[[float], None]]:
         bar = _Bar(label, done, total)
-        yield (lambda amount: None) if self._quiet else bar.advance
-        if not self._quiet and (bar.was_drawn or not only_if_slow):
+        yield bar.advance if self._draws_bars else lambda amount: None
+        if self._draws_bars and (bar.was_drawn or not only_if_slow):
             bar.draw(end="\n")
 
 

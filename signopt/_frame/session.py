@@ -11,6 +11,7 @@ import numpy as np
 
 from signopt._errors import Stopped
 from signopt._frame.checks import Check, Trim, checked_jobs, stored_method
+from signopt._frame.powder import Powder
 from signopt._frame.saved_tasks import SavedTasks
 from signopt._frame.screen import Screen
 from signopt._job.scan import Variant, describe
@@ -39,6 +40,7 @@ class Session:
     tasks: SavedTasks
     screen: Screen
     heading: str  # in a scan: said once, in place of a search's progress
+    powder: Powder | None = None  # of which this is one direction
     samplers: Sequence[Sampler] = ()  # its solver sets them
     neighbours: Sequence["Session"] = ()  # in a scan: the jobs whose searches come before its own
     has_searched: bool = False
@@ -89,6 +91,17 @@ class Session:
             self.screen.table(headings, rows)
 
 
+def solve_each(sessions: Sequence[Session], solve: Callable[[Session], Outcome]) -> dict[Session, Outcome]:
+    if len(sessions) == 1:
+        return {sessions[0]: solve(sessions[0])}
+    outcomes = {}
+    with sessions[0].screen.progress(f"Solving {len(sessions)} jobs", 0, len(sessions), only_if_slow=True) as advance:
+        for session in sessions:
+            outcomes[session] = solve(session)
+            advance(1)
+    return outcomes
+
+
 def search_all(sessions: Sequence[Session], search: Callable[[Session], Outcome]) -> dict[Session, Outcome]:
     """The searches of a scan go on side by side. Those that start from their neighbours' outcomes come last."""
 
@@ -124,20 +137,24 @@ def open_sessions(
 ) -> Iterator[list[Session]]:
     """Check the job, then hold its folder. `method` names the solver, whose results no other may replace."""
     jobs, top = checked_jobs(method, job, out, screen, check, trim, farm.watch.raise_if_signalled), Folder(out)
-    label, job = stored_method(method, job), trim(job)
+    label, job = stored_method(method, job), trim(job if job.scan else top.with_own_symmetry(job))
     with holding(top, label, job, farm, screen) as earlier:
         if job.scan:
             top.store_job(label, job)
+        for powder in dict.fromkeys(checked.powder for checked in jobs if checked.powder):
+            powder.folder.store_job(method, powder.variant.job)
         sessions = {}
         with screen.progress(f"Opening {len(jobs)} folder(s)", 0, len(jobs), only_if_slow=True) as advance:
             for number, checked in enumerate(jobs, start=1):
                 variant, folder = checked.variant, checked.folder
-                earlier = folder.earlier_job(method, variant.job, screen.warn) if job.scan else earlier
+                earlier = folder.earlier_job(method, variant.job, screen.warn) if variant.values else earlier
                 if variant.job != earlier or not exists(folder.job_file):
                     folder.store_job(method, variant.job)
                 tasks = SavedTasks(farm, folder.search_file, variant.job.run.checkpoint_interval, screen)
                 heading = f"Job {number} of {len(jobs)}: {describe(variant.values)}"
-                sessions[variant.place] = Session(variant, checked.problem, folder, farm, tasks, screen, heading)
+                sessions[variant.place] = Session(
+                    variant, checked.problem, folder, farm, tasks, screen, heading, checked.powder
+                )
                 advance(1)
         for session in sessions.values():
             session.neighbours = [sessions[place] for place in session.variant.earlier_neighbours if place in sessions]

@@ -8,14 +8,18 @@ from typing import Any
 from signopt._errors import InputError
 from signopt._job.bond_table import read_bond_table
 from signopt._job.model_schema import ModelSection
+from signopt._job.text import spelt_as_in
 from signopt._job.xdiag import read_xdiag
 
 
 def inline_bonds(section: ModelSection, warn: Callable[[str], None]) -> tuple[dict[str, Any], int]:
     """Return the section's new keys, and the number that the user's first spin had."""
-    keys, first = section.model_dump(exclude_none=True, exclude={"first_spin"}), section.first_spin
+    keys, first = section.as_given("first_spin"), section.first_spin
     if isinstance(section.bonds, str) and (path := Path(section.bonds)).suffix.lower() == ".toml":
         keys["bonds"], keys["couplings"], coordinates = read_xdiag(path, section.couplings)
+        for name, formula in section.formulas.get("couplings", {}).items():
+            if (name := spelt_as_in(name, keys["couplings"])) in keys["couplings"]:
+                keys["couplings"][name] = formula
         keys["positions"] = section.positions or coordinates
     elif isinstance(section.bonds, str):
         keys["bonds"] = read_bond_table(path, warn)

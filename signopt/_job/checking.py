@@ -12,15 +12,19 @@ from signopt._job.bond_files import from_zero, inline_bonds
 from signopt._job.cif.reading import read_cif
 from signopt._job.crystals import check_distances, warn_of_split_lengths
 from signopt._job.fit_schema import DataSection, FitSection
+from signopt._job.found_symmetry import with_chosen_symmetry
 from signopt._job.geometry import unit_cell
 from signopt._job.labels import KEYS_BY_LABEL, lists_by_label
 from signopt._job.model_schema import CellSection, CrystalSection, ModelSection, TermSection
+from signopt._job.parameters import implied_couplings, warn_of_unused_parameters
 from signopt._job.schema import AsTyped, BasisSection, ExactSection, Job, NlceSection, RunSection
+from signopt._job.tb2j.reading import keys_from_tb2j
 from signopt._job.text import spelt_as_in, suggest
 from signopt._job.values import Section
 
 SECTIONS: dict[str, type[Section]] = {"model": ModelSection, "basis": BasisSection, "run": RunSection}
 SECTIONS |= {"nlce": NlceSection, "exact": ExactSection}
+CRYSTAL_FILE_KEYS = ("cif", "cif_block", "occupancy", "tb2j", "cutoff", "magnetic")  # which a checked job no longer has
 UNION_MEMBERS = ("str", "int", "float", "bool")
 
 Checked = TypeVar("Checked", bound=Section)
@@ -57,7 +61,12 @@ def _check_momenta_as_typed(model: ModelSection, tree: dict[str, Any], warn: Cal
 
 def check_model(keys: dict[str, Any], warn: Callable[[str], None]) -> tuple[ModelSection, int]:
     """Return the section, and the number that the user's first spin had."""
-    return _with_files_read(_checked(ModelSection, keys, "model"), warn)
+    return _with_files_read(checked_section(keys), warn)
+
+
+def checked_section(keys: dict[str, Any]) -> ModelSection:
+    """Check a model that needs no file."""
+    return _checked(ModelSection, keys, "model")
 
 
 def renumbered(basis: BasisSection, first_spin: int) -> BasisSection:
@@ -67,27 +76,43 @@ def renumbered(basis: BasisSection, first_spin: int) -> BasisSection:
 
 
 def _with_a_crystal(section: ModelSection, warn: Callable[[str], None]) -> ModelSection:
-    keys = section.model_dump(exclude_none=True, exclude={"cif", "magnetic"})
-    if section.cif is not None:
-        keys["crystal"], named_by, _ = read_cif(Path(section.cif), section.magnetic, warn)
+    keys = section.as_given(*CRYSTAL_FILE_KEYS)
+    if section.tb2j is not None:
+        keys |= keys_from_tb2j(section, warn)
+    elif section.cif is not None:
+        file = read_cif(section, warn)
+        keys |= {"crystal": file.crystal} | lists_by_label(section, file.named_by, warn)
+        keys |= {"symmetry": "find"} if file.is_magnetic and section.symmetry != "file" else {}
     else:
-        named_by = dict.fromkeys(keys["crystal"]["sites"], 0)
-    checked = _checked(ModelSection, keys | lists_by_label(section, named_by, warn), "model")
+        keys |= lists_by_label(section, dict.fromkeys(keys["crystal"]["sites"], 0), warn)
+    checked = with_chosen_symmetry(_with_implied_couplings(checked_section(keys)), warn)
     check_distances(checked)
     if section.cif is not None:
         warn_of_split_lengths(checked, warn)
     return checked
 
 
+def _with_implied_couplings(section: ModelSection) -> ModelSection:
+    if not (implied := implied_couplings(section)):
+        return section
+    keys = section.as_given()
+    return checked_section(keys | {"couplings": keys["couplings"] | implied})
+
+
 def _with_files_read(section: ModelSection, warn: Callable[[str], None]) -> tuple[ModelSection, int]:
-    if section.cif is not None or section.crystal is not None:
-        return _with_a_crystal(section, warn), 0
+    is_crystal = any(key is not None for key in (section.cif, section.tb2j, section.crystal))
+    section, first_spin = (_with_a_crystal(section, warn), 0) if is_crystal else _with_its_bonds(section, warn)
+    warn_of_unused_parameters(section, warn)
+    return section, first_spin
+
+
+def _with_its_bonds(section: ModelSection, warn: Callable[[str], None]) -> tuple[ModelSection, int]:
     if tables := [key for key in KEYS_BY_LABEL if isinstance(getattr(section, key), dict)]:
         raise InputError(f"model.{tables[0]}: a table by label needs a crystal; give a number or a list")
     if section.first_spin is None and not isinstance(section.bonds, str):
-        return section, 0
+        return _with_implied_couplings(section), 0
     keys, first_spin = inline_bonds(section, warn)
-    return _checked(ModelSection, keys, "model"), first_spin
+    return _with_implied_couplings(checked_section(keys)), first_spin
 
 
 def _checked(section: type[Checked], keys: dict[str, Any], *above: str) -> Checked:
@@ -109,7 +134,8 @@ def _describe(fault: dict[str, Any]) -> str:
     if fault["type"] == "missing":
         return f"{key} is missing"
     if fault["type"] == "value_error":
-        return f"{key}: {fault['ctx']['error']}"
+        cause = str(fault["ctx"]["error"])
+        return cause if cause.startswith(f"{key}.") else f"{key}: {cause}"
     message = "input should be a table" if fault["type"] == "model_type" else fault["msg"]
     return f"{key}: {message[0].lower()}{message[1:]} (got {fault['input']!r:.60})"
 

@@ -4,9 +4,10 @@ import itertools
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from string import ascii_lowercase
-from typing import cast
+from typing import Any, cast
 
 import gemmi
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from signopt._errors import InputError
 from signopt._job.model_schema import CrystalSection, ModelSection
 from signopt._model.crystal import CLOSEST, Crystal, Operation
+from signopt._model.ideal_places import IdealIons, with_translations
 
 FEWEST_LENGTHS, MOST_LENGTHS = 6, 60
 IDENTITY = "x,y,z"
@@ -22,12 +24,10 @@ NEARLY_EQUAL = 0.02  # angstroms, between the lengths of two couplings
 
 def parsed_operation(triplet: str) -> gemmi.Op:
     with suppress(RuntimeError, ValueError):
-        operation = gemmi.Op(triplet).wrap()
-        if abs(operation.det_rot()) == operation.DEN**3 and not (np.array(operation.rot) % operation.DEN).any():
+        operation = gemmi.Op(re.sub(r"(?i)(\d) *([xyz])", r"\1*\2", triplet)).wrap()  # VESTA writes 1/2x
+        if abs(operation.det_rot()) == operation.DEN**3:
             return operation
-    has_fractions = re.search(r"(?i)/\d+\*?[xyz]|[xyz]/", triplet)
-    advice = ". Export the structure in its standard cell" if has_fractions else ""
-    raise InputError(f"{triplet!r} is no symmetry operation of a cell, as '-x, y+1/2, z' is{advice}")
+    raise InputError(f"{triplet!r} is no symmetry operation of a cell, as '-x, y+1/2, z' is")
 
 
 def operations_of(triplets: Sequence[str]) -> list[Operation]:
@@ -35,7 +35,8 @@ def operations_of(triplets: Sequence[str]) -> list[Operation]:
     operations: dict[str, Operation] = {}
     for operation in map(parsed_operation, [IDENTITY, *triplets]):
         matrix = np.array(operation.float_seitz())
-        operations.setdefault(operation.triplet(), Operation(np.rint(matrix[:3, :3]).astype(int), matrix[:3, 3]))
+        rotation = matrix[:3, :3] if (matrix[:3, :3] % 1).any() else matrix[:3, :3].astype(int)
+        operations.setdefault(operation.triplet(), Operation(rotation, matrix[:3, 3]))
     return list(operations.values())
 
 
@@ -45,11 +46,24 @@ def check_group(operations: Sequence[Operation]) -> None:
 
     def keys(rotations: np.ndarray, shifts: np.ndarray) -> set[bytes]:
         steps = np.rint(shifts * gemmi.Op.DEN).astype(int) % gemmi.Op.DEN
-        return {row.tobytes() for row in np.hstack([rotations.reshape(-1, 9), steps])}
+        return {
+            row.tobytes() for row in np.hstack([np.rint(rotations * gemmi.Op.DEN).astype(int).reshape(-1, 9), steps])
+        }
 
     known = keys(rotations, shifts)
-    if not all(keys(rotation @ rotations, shifts @ rotation.T + shift) <= known for rotation, shift in operations):
+    products = (keys(rotation @ rotations, shifts @ rotation.T + shift) for rotation, shift in operations)
+    turned_vectors = rotations.transpose(0, 2, 1).reshape(-1, 3)  # each must be a translation of the crystal
+    if not keys(np.tile(np.eye(3), (len(turned_vectors), 1, 1)), turned_vectors).union(*products) <= known:
         raise InputError("its list of symmetry operations is not a whole group; is it cut?")
+
+
+def keys_of_found_symmetry(ideal: IdealIons, known: Sequence[Operation]) -> dict[str, Any] | None:
+    """Return model.crystal.found, or None if the ions have no more than the known operations."""
+    if len(ideal.turns) * len(ideal.translations) <= len(known):
+        return None
+    parts = [*zip(*ideal.turns, strict=True), ideal.translations]
+    rotations, shifts, translations = ((np.round(part, 10) + 0.0).tolist() for part in parts)
+    return {"group": ideal.group, "rotations": rotations, "shifts": shifts, "translations": translations}
 
 
 def crystal_of(section: ModelSection) -> Crystal:
@@ -65,7 +79,11 @@ def _crystal(text: str, lengths: int) -> Crystal:
     if abs(np.linalg.det(section.vectors)) < 1e-6:
         raise InputError("model.crystal.vectors are not linearly independent")
     listed = {label: np.array(place) for label, place in section.sites.items()}
-    return Crystal(np.array(section.vectors), operations_of(section.operations), listed, lengths)
+    crystal = Crystal(np.array(section.vectors), operations_of(section.operations), listed, lengths)
+    if not (found := section.found):
+        return crystal
+    turns = list(map(Operation, np.array(found.rotations), np.array(found.shifts)))
+    return replace(crystal, found=with_translations(turns, list(np.array(found.translations))))
 
 
 def check_distances(section: ModelSection) -> None:

@@ -18,6 +18,7 @@ from signopt._job.tensors import (
     pattern_tensors,
     single_ion_tensors,
     site_moments,
+    static_field_of,
     turned,
 )
 from signopt._model.axes import tensor_in, vectors_in
@@ -49,6 +50,7 @@ class Interactions:
         self._patterns, self.spins = pattern_tensors(section), for_each_site(section, "spin", sites)
         self.single_ions = np.array([tensor_in(section.axes, tensor) for tensor in single_ion_tensors(section, sites)])
         self.moments = vectors_in(section.axes, site_moments(section, sites))
+        self._static_field = vectors_in(section.axes, static_field_of(section))
         self._anisotropy = anisotropies_of(section)[""]  # of the bonds that have no name
         # Equal terms share one matrix, by which they are known as equal.
         self._two_site = cache(lambda first, second, *tensor: bilinear(first, second, np.reshape(tensor, (3, 3))))
@@ -79,16 +81,18 @@ class Interactions:
                 terms.append(Term((first, second), self._two_site(spins[first], spins[second], *tensor)))
                 kinds[coupling if isinstance(coupling, str) else f"J={coupling:.12g}"].append((first, second))
         moments, is_turned = self._moments_for(SpinModel(spins, tuple(terms)))
-        zeeman = (self._section.field * moments[0]).tolist()
+        zeeman, has_static_field = self._section.field * moments[0], self._static_field.any()
+        zeeman = (zeeman + self._static_field if has_static_field else zeeman).tolist()
         for spin, site in enumerate(site_of):
-            if self._section.field or self.single_ions[site].any():
+            if self._section.field or has_static_field or self.single_ions[site].any():
                 terms.append(Term((spin,), self._one_site(spins[spin], *zeeman[site], *self.single_ions[site].flat)))
         return SpinModel(spins, tuple(terms), bonds=dict(kinds), moments=moments[:, site_of], is_turned=is_turned)
 
     def _moments_for(self, couplings: SpinModel) -> tuple[np.ndarray, bool]:
         """Where nothing but the field picks an axis, z is laid along it, and the moment is conserved."""
         moments = self.moments
-        has_other_axes = self.single_ions.any() or self._section.terms or (moments != moments[:, :1]).any()
+        has_own_terms = self.single_ions.any() or self._static_field.any() or self._section.terms
+        has_other_axes = has_own_terms or (moments != moments[:, :1]).any()
         if not moments[..., :2].any() or has_other_axes or not couplings.symmetries.isotropy:
             return moments, False
         length = np.sqrt((moments[:, 0] ** 2).sum(axis=1).mean())  # chi goes as its square, also in a powder

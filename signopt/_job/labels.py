@@ -5,6 +5,7 @@ from typing import Any
 
 from signopt._errors import InputError
 from signopt._job.model_schema import ModelSection
+from signopt._job.tensor_values import is_one_for_each
 from signopt._job.text import spelt_as_in
 
 KEYS_BY_LABEL = ("spin", "single_ion")
@@ -21,18 +22,18 @@ def lists_by_label(section: ModelSection, named_by: Mapping[str, int], warn: Cal
     """Return new values for those keys. `named_by` has each label, with the entry of `magnetic` that names it."""
     labels, lists = list(named_by), {}
     for key in KEYS_BY_LABEL:
-        given = getattr(section, key)
+        given = section.formulas.get(key, getattr(section, key))
         if isinstance(given, dict):
             lists[key] = in_order_of(labels, key, given)
-        elif isinstance(given, list) and len(given) == len(labels):
+        elif is_one_for_each(given) and len(given) == len(labels):
             table = dict(zip(sorted(labels, key=named_by.__getitem__), given, strict=True))
             lists[key] = in_order_of(labels, key, table)
             if lists[key] != given:
-                entries = ", ".join(f"{label} = {value:g}" for label, value in table.items())
+                entries = ", ".join(f"{label} = {value!r}" for label, value in table.items())
                 warn(
                     f"model.{key} follows the order of model.magnetic, where version 0.2 took that of the file. "
                     f"To confirm it, write {key} = {{ {entries} }}"
                 )
-        elif isinstance(given, list) and len(given) == len(section.magnetic or ()) < len(labels):
+        elif is_one_for_each(given) and len(given) == len(section.magnetic or ()) < len(labels):
             lists[key] = [given[entry] for entry in named_by.values()]
     return lists

@@ -13,7 +13,7 @@ from signopt._job.text import read_toml, spelt_as_in
 from signopt._retry import patiently
 
 BUILT_IN_JOB = Path(__file__).with_name("triangular-ladder.toml")
-FILE_KEYS = [("basis", "file"), ("model", "bonds"), ("model", "cif")]
+FILE_KEYS = [("basis", "file"), ("model", "bonds"), ("model", "cif"), ("model", "tb2j")]
 
 
 def load_job(path: Path, overrides: Sequence[str] = (), warn: Callable[[str], None] = print) -> Job:

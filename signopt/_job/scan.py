@@ -28,6 +28,8 @@ RIVAL_KEYS = {"basis.file": "kind", "basis.kind": "file"}  # a scan of the one r
 # These keys came after version 0.1.0, in which an axis of such a name could only be a coupling, or tables of keys.
 NEWER_KEYS = {"unit", "g", "field_direction", "cif", "magnetic", "crystal", "blocks", "largest_block", "search_time"}
 NEWER_KEYS |= {"tempering", "effort", "method", "vectors", "steps", "exact"}
+NEWER_KEYS |= {"parameters", "static_field", "directions", "cif_block", "occupancy", "symmetry", "tb2j", "cutoff"}
+NEWER_KEYS |= {"form", "precision", "specific_heat"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +149,9 @@ def _settings(values: dict[str, Any], model: ModelSection) -> Iterator[Setting]:
     for name, value in values.items():
         first = name.split(".")[0].lower()
         section = next((section for section, keys in SECTIONS.items() if first in keys.model_fields), None)
-        if _names_a_coupling(name, value, model):
+        if spelt_as_in(name, model.parameters or {}) in (model.parameters or {}):
+            yield f"model.parameters.{name}", value
+        elif _names_a_coupling(name, value, model):
             yield f"model.couplings.{name}", value
         elif section and not _is_only_a_label(name, value, model):
             yield f"{section}.{name}", value
@@ -167,5 +171,8 @@ def _names_a_coupling(name: str, value: Any, model: ModelSection) -> bool:
 
 def _is_only_a_label(name: str, value: Any, model: ModelSection) -> bool:
     """An axis of tables may have any name that was free in version 0.1.0, unless the model gives that key a table."""
+    if name.lower() == "precision" and isinstance(value, dict):
+        keys = {key for section in SECTIONS.values() for key in section.model_fields} - {"specific_heat"}
+        return any("." in key or key.lower() in keys for key in value)  # and not results
     has_a_table = isinstance(getattr(model, name.lower(), None), dict)
     return isinstance(value, dict) and name.lower() in NEWER_KEYS and not has_a_table

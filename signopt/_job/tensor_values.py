@@ -41,6 +41,15 @@ def _coupling(value: Any) -> Any:
     )
 
 
+def coupling_with(tensor: np.ndarray) -> Any:
+    """Return the simplest value of model.couplings that gives this tensor, to twelve digits."""
+    tensor = tensor.round(12 - int(np.ceil(np.log10(np.abs(tensor).max() or 1)))) + 0.0
+    if not np.array_equal(tensor + tensor.T, 2 * tensor[0, 0] * np.eye(3)):
+        return tensor.tolist()
+    isotropic, dm = float(tensor[0, 0]), tensor[[1, 2, 0], [2, 0, 1]].tolist()
+    return {"J": isotropic, "dm": dm} if any(dm) else isotropic
+
+
 def _g_tensor(value: Any) -> Any:
     if value is None:
         return None
@@ -49,6 +58,24 @@ def _g_tensor(value: Any) -> Any:
     if (found := _first_fit(value, "number", "vector", "matrix")) is None or not np.any(found):
         raise ValueError(f"expected a number other than 0, [gx, gy, gz] or a 3 x 3 matrix (got {value!r:.60})")
     return found
+
+
+def _single_ion(value: Any, may_be_several: bool = True) -> Any:
+    if (found := _first_fit(value, "number", "matrix")) is not None:
+        if np.abs(found - np.transpose(found)).max() > 1e-12 * np.abs(found).max():
+            raise ValueError(f"its matrix must be symmetric (got {value!r:.60})")
+        return found
+    if may_be_several and value and isinstance(value, dict):
+        return {label: _single_ion(part, False) for label, part in value.items()}
+    if may_be_several and value and isinstance(value, list):
+        return [_single_ion(part, False) for part in value]
+    raise ValueError(f"input should be a valid number or a 3 x 3 matrix, or a list of those (got {value!r:.60})")
+
+
+def is_one_for_each(value: Any) -> bool:
+    """Tell a list with an entry for each site from one matrix."""
+    is_matrix = isinstance(value, list) and all(isinstance(row, list) and np.ndim(row[0]) == 0 for row in value)
+    return isinstance(value, list) and not is_matrix
 
 
 def _direction(value: Any) -> Any:
@@ -67,5 +94,6 @@ def _energy_unit(value: Any) -> str:
 
 Coupling = Annotated[Any, AfterValidator(_coupling)]  # a number, a table of J and dm, or a matrix
 GTensor = Annotated[Any, AfterValidator(_g_tensor)]
+SingleIon = Annotated[Any, AfterValidator(_single_ion)]
 Direction = Annotated[Any, AfterValidator(_direction)]
 EnergyUnit = Annotated[str, BeforeValidator(_energy_unit)]

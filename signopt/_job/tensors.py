@@ -14,7 +14,7 @@ from signopt._job.crystals import crystal_of
 from signopt._job.geometry import unit_cell
 from signopt._job.labels import in_order_of
 from signopt._job.model_schema import ModelSection
-from signopt._job.tensor_values import POWDER
+from signopt._job.tensor_values import POWDER, is_one_for_each
 from signopt._model.constants import KELVIN_IN
 from signopt._model.crystal import Crystal
 from signopt._model.operators import dm_tensor
@@ -74,19 +74,21 @@ def _allowed(
 
 
 def _on_sites(key: str, section: ModelSection, tensors: Sequence[np.ndarray]) -> np.ndarray:
-    """In a crystal, each site's tensor is meant in the axes of the listed site of its label."""
+    """In a crystal, a tensor is meant for the listed site of its label; one for all labels, for the first such site."""
     if not section.crystal:
         return np.array(tensors)
     crystal, carried = crystal_of(section), []
-    for site, tensor in zip(crystal.sites, tensors, strict=True):
-        listed = [other.label for other in crystal.sites].index(site.label)
-        carried.append(turned(_allowed(key, tensor, crystal, crystal.keeping_site(listed)), crystal.turns[site.turn]))
+    given, labels = getattr(section, key), [site.label for site in crystal.sites]
+    is_by_label = isinstance(given, dict) or (key != "g" and is_one_for_each(given))
+    for number, (site, tensor) in enumerate(zip(crystal.sites, tensors, strict=True)):
+        meant, turn = (labels.index(site.label), site.turn) if is_by_label else crystal.prototypes[number]
+        carried.append(turned(_allowed(key, tensor, crystal, crystal.keeping_site(meant)), crystal.turns[turn]))
     return np.array(carried)
 
 
-def for_each_site(section: ModelSection, key: str, sites: int) -> list[float]:
+def for_each_site(section: ModelSection, key: str, sites: int) -> list[Any]:
     values = getattr(section, key)
-    if not isinstance(values, list):
+    if not is_one_for_each(values):
         return [values] * sites
     if section.crystal and len(values) == len(labels := list(section.crystal.sites)):
         return [values[labels.index(site.label)] for site in crystal_of(section).sites]
@@ -97,20 +99,35 @@ def for_each_site(section: ModelSection, key: str, sites: int) -> list[float]:
 
 
 def single_ion_tensors(section: ModelSection, sites: int) -> np.ndarray:
-    strengths = energy_scale(section) * np.array(for_each_site(section, "single_ion", sites))
-    return _on_sites("single_ion", section, list(np.multiply.outer(strengths, np.diag([0, 0, 1.0]))))
+    given = for_each_site(section, "single_ion", sites)
+    tensors = [np.array(value) if np.ndim(value) else np.diag([0, 0, value]) for value in given]
+    return _on_sites("single_ion", section, [energy_scale(section) * tensor for tensor in tensors])
+
+
+def static_field_of(section: ModelSection) -> np.ndarray:
+    return energy_scale(section) * np.array(section.static_field or [0.0] * 3)
+
+
+def directions_of(field_direction: Any) -> np.ndarray:
+    """Return a unit vector; or for a powder in zero field, three."""
+    if field_direction == POWDER:
+        return np.eye(3)
+    directions = np.array([field_direction or [0, 0, 1]], float)
+    directions /= np.abs(directions).max()  # so that its square cannot overflow
+    return directions / np.linalg.norm(directions)
 
 
 def site_moments(section: ModelSection, sites: int) -> np.ndarray:
     """Return mu_B n . g, by direction n of the field and by site."""
-    if section.field_direction == POWDER:
-        directions = np.eye(3)
-    else:
-        directions = np.array([section.field_direction or [0, 0, 1]], float)
-        directions /= np.abs(directions).max()  # so that its square cannot overflow
-        directions /= np.linalg.norm(directions)
-    tensors = _on_sites("g", section, _given_g_tensors(section, sites))
+    if section.field_direction == POWDER and section.field:  # the solvers take one direction at a time
+        raise InputError('model.field_direction: here, "powder" holds in zero field only')
+    directions = directions_of(section.field_direction)
+    tensors = g_tensors(section, sites)
     return (section.kelvin_per_tesla if section.unit else 1) * np.einsum("na,sab->nsb", directions, tensors)
+
+
+def g_tensors(section: ModelSection, sites: int) -> np.ndarray:
+    return _on_sites("g", section, _given_g_tensors(section, sites))
 
 
 def _given_g_tensors(section: ModelSection, sites: int) -> list[np.ndarray]:

@@ -25,13 +25,21 @@ def _first_bytes(path: Path, count: int) -> bytes:
         return file.read(count)
 
 
-def read_text(path: Path) -> str:
+def read_bytes(path: Path) -> bytes:
     try:
         data = _first_bytes(path, MOST_MEGABYTES * 10**6 + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > MOST_MEGABYTES * 10**6:
         raise InputError(f"{path} is too large: the limit is {MOST_MEGABYTES} MB")
+    return data
+
+
+def read_text(path: Path) -> str:
+    return decoded(path, read_bytes(path))
+
+
+def decoded(path: Path, data: bytes) -> str:
     encoding = next((name for name, marks in MARKED_ENCODINGS.items() if data.startswith(marks)), "utf-8-sig")
     # A legacy code page can only spoil comments and names: a spoilt number fails to parse.
     text = data.decode(encoding, errors="replace")

@@ -138,6 +138,14 @@ def natural_axes(spins: Sequence[float], terms: Sequence[Term], moment: np.ndarr
     return tuple(map(tuple, max([np.eye(3), *candidates], key=merit).tolist()))
 
 
+def axes_of_free_turns(spins: Sequence[float], terms: Sequence[Term]) -> np.ndarray:
+    """Return the axes about which a turn by any angle keeps each term: none, one, or three."""
+    matrices = _Terms(spins, terms)
+    candidates = np.linalg.eigh(matrices.anisotropies().sum(axis=0))[1].T
+    candidates *= np.sign(candidates @ [1, np.e, np.pi**2])[:, None]  # the same on every machine
+    return candidates[list(map(matrices.are_kept_by, candidates))]
+
+
 def least_anisotropic_axes(spins: Sequence[float], terms: Sequence[Term]) -> Axes:
     """Return axes with z along the moment that these terms come nearest to conserving."""
     matrices = _Terms(spins, terms)

@@ -2,12 +2,13 @@
 
 import itertools
 import string
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads a subpackage only when it is used
 
 from signopt._errors import InputError
 from signopt._model.unit_cell import CellBond, Offset, UnitCell
@@ -19,7 +20,7 @@ Link = tuple[int, int, Offset]  # a site, and a site of the cell at that offset
 
 
 class Operation(NamedTuple):
-    """x -> rotation x + shift, in fractional coordinates."""
+    """x -> rotation x + shift, in fractional coordinates. In a cell of less symmetry, a rotation may hold fractions."""
 
     rotation: np.ndarray
     shift: np.ndarray
@@ -59,6 +60,13 @@ def distances(place: np.ndarray, others: np.ndarray, vectors: np.ndarray) -> np.
     return np.linalg.norm((others - place - np.rint(others - place)) @ vectors, axis=-1)
 
 
+def nearest_among(places: np.ndarray, vectors: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Return a function that tells for each of some points which of these places it lies on, in any cell."""
+    lengths = np.linalg.norm(vectors, axis=1)
+    tree = scipy.spatial.KDTree(places % 1 * lengths % lengths, boxsize=lengths)  # twice, since -1e-20 % 1 is 1
+    return lambda points: tree.query(points * lengths)[1]
+
+
 def _cartesian(rotation: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return vectors.T @ rotation @ np.linalg.inv(vectors.T)
 
@@ -74,17 +82,29 @@ class Crystal:
     operations: Sequence[Operation]  # the identity comes first
     listed: dict[str, np.ndarray]  # one site for each label
     lengths: int  # so many of the shortest make bonds
+    found: Sequence[Operation] = ()  # a larger group. It relates bonds and sites, but neither makes nor numbers them.
+
+    @cached_property
+    def _symmetry(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rotations and the shifts of all operations, each once. The crystal's own come first."""
+        rotations, shifts = (np.array(parts) for parts in zip(*self.operations, *self.found, strict=True))
+        is_new = np.ones(len(shifts), bool)
+        for number, (rotation, shift) in enumerate(self.operations if self.found else ()):
+            is_like = np.isclose(rotations, rotation).all(axis=(1, 2))
+            is_new[number + 1 :] &= ~(is_like & (distances(shift, shifts, self.vectors) < SAME_PLACE))[number + 1 :]
+        return rotations[is_new], shifts[is_new]
 
     @cached_property
     def turns(self) -> list[np.ndarray]:
         """The cell's lengths and angles are rounded, so each is replaced by the nearest orthogonal matrix."""
+        rotations, which = np.unique(self._symmetry[0], axis=0, return_inverse=True)
         turns = []
-        for rotation, _ in self.operations:
+        for rotation in rotations:
             if strain_of(rotation, self.vectors) > 0.01:
                 raise InputError("model.cif: its symmetry operations do not fit its cell's lengths and angles")
             left, _, right = np.linalg.svd(_cartesian(rotation, self.vectors))
             turns.append(np.where(np.abs(left @ right) > 1e-12, left @ right, 0))
-        return turns
+        return [turns[number] for number in which.ravel()]
 
     @cached_property
     def sites(self) -> list[Site]:
@@ -100,19 +120,29 @@ class Crystal:
         return np.array([site.place for site in self.sites])
 
     @cached_property
-    def _images(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Return for each operation: the site that each site becomes, and its cell."""
-        images = []
-        for rotation, shift in self.operations:
-            moved = self._places @ rotation.T + shift
-            apart = distances(moved[:, None], self._places, self.vectors)
-            if apart.min(axis=1).max() > SAME_PLACE:
-                raise InputError("model.cif: its list of symmetry operations is not a whole group; is it cut?")
-            images.append((apart.argmin(axis=1), np.rint(moved - self._places[apart.argmin(axis=1)]).astype(int)))
-        return images
+    def _nearest_site(self) -> Callable[[np.ndarray], np.ndarray]:
+        return nearest_among(self._places, self.vectors)
+
+    def _images(self, site: int, offset: Offset = (0, 0, 0)) -> tuple[np.ndarray, np.ndarray]:
+        """Return for each operation: the site that this one becomes, and its cell."""
+        rotations, shifts = self._symmetry
+        moved = rotations @ (self._places[site] + offset) + shifts
+        ways = moved - self._places[becomes := self._nearest_site(moved)]
+        if np.linalg.norm((ways - np.rint(ways)) @ self.vectors, axis=1).max() > SAME_PLACE:
+            raise InputError("model.cif: its list of symmetry operations is not a whole group; is it cut?")
+        return becomes, np.rint(ways).astype(int)
 
     def keeping_site(self, site: int) -> list[int]:
-        return [number for number, (becomes, _) in enumerate(self._images) if becomes[site] == site]
+        return np.flatnonzero(self._images(site)[0] == site).tolist()
+
+    @cached_property
+    def prototypes(self) -> dict[int, tuple[int, int]]:
+        """Return for each site the first that is like it, and the first operation that carries that to it."""
+        prototypes: dict[int, tuple[int, int]] = {}
+        for site in (site for site in range(len(self.sites)) if site not in prototypes):
+            for turn, image in enumerate(self._images(site)[0].tolist()):
+                prototypes.setdefault(image, (site, turn))
+        return prototypes
 
     def way_of(self, first: int, second: int, offset: Offset) -> np.ndarray:
         return (self._places[second] + offset - self._places[first]) @ self.vectors
@@ -120,46 +150,46 @@ class Crystal:
     def _links_within(self, radius: float) -> list[tuple[float, Link]]:
         reach = np.ceil(radius * np.linalg.norm(np.linalg.inv(self.vectors), axis=0)).astype(int) + 1
         offsets, links = np.array(list(itertools.product(*(range(-most, most + 1) for most in reach)))), []
-        for first in (number for number, site in enumerate(self.sites) if not site.turn):
+        for first in dict.fromkeys(first for first, _ in self.prototypes.values()):
             lengths = np.linalg.norm((self._places[:, None] + offsets - self._places[first]) @ self.vectors, axis=2)
             for second, cell in np.argwhere((lengths > 0) & (lengths < radius)).tolist():
                 links.append((float(lengths[second, cell]), (first, second, tuple(offsets[cell].tolist()))))
         return sorted(links)
 
+    def lengths_up_to(self, radius: float) -> int:
+        return len(_starts_of_shells(self._links_within(radius)))
+
     def _shells(self) -> list[list[tuple[float, Link]]]:
         radius = (abs(np.linalg.det(self.vectors)) / len(self.sites)) ** (1 / 3)
         while True:
             links = self._links_within(radius := 1.3 * radius)
-            starts = np.flatnonzero(np.diff([length for length, _ in links], prepend=0) > SAME_LENGTH)
-            if len(starts) > self.lengths:
+            if len(starts := _starts_of_shells(links)) > self.lengths:
                 return [links[start:end] for start, end in itertools.pairwise(starts[: self.lengths + 1])]
 
-    def _images_of(self, link: Link) -> Iterator[Link]:
-        first, second, offset = link
-        for (rotation, _), (becomes, cells) in zip(self.operations, self._images, strict=True):
-            turned_offset = rotation @ offset + cells[second] - cells[first]
-            yield int(becomes[first]), int(becomes[second]), tuple(turned_offset.tolist())
+    def _images_of(self, link: Link) -> list[Link]:
+        (firsts, own_cells), (seconds, cells) = self._images(link[0]), self._images(*link[1:])
+        return list(zip(firsts.tolist(), seconds.tolist(), map(tuple, (cells - own_cells).tolist()), strict=True))
 
     def _class_of(self, link: Link, name: str) -> BondClass:
-        images, turn_of = list(self._images_of(link)), dict[Link, int]()
+        images, turn_of = self._images_of(link), dict[Link, int]()
         for number, image in enumerate(images):
-            if _reversed(image) not in turn_of:
+            if reversed_link(image) not in turn_of:
                 turn_of.setdefault(image, number)
         keeping, reversing = (
-            [n for n, image in enumerate(images) if image == wanted] for wanted in (link, _reversed(link))
+            [n for n, image in enumerate(images) if image == wanted] for wanted in (link, reversed_link(link))
         )
         bonds = [CellBond(name, *image, turn) for image, turn in turn_of.items()]
         return BondClass(name, float(np.linalg.norm(self.way_of(*link))), bonds, keeping, reversing)
 
     @cached_property
     def classes(self) -> list[BondClass]:
-        classes = []
+        classes, seen = [], set[Link]()
         for number, shell in enumerate(self._shells(), start=1):
-            firsts, seen = [], set[Link]()
+            firsts = []
             for link in sorted((link for _, link in shell), key=_simplest_first):
                 if link not in seen:
                     firsts.append(link)
-                    seen |= {either for image in self._images_of(link) for either in (image, _reversed(image))}
+                    seen |= {either for image in self._images_of(link) for either in (image, reversed_link(image))}
             letters = _letters() if len(firsts) > 1 else [""]
             classes += [
                 self._class_of(link, f"J{number}{letter}") for link, letter in zip(firsts, letters, strict=False)
@@ -179,13 +209,17 @@ class Crystal:
         return np.mean(images + [self.turns[number] @ tensor.T @ self.turns[number].T for number in reversing], axis=0)
 
 
+def _starts_of_shells(links: list[tuple[float, Link]]) -> np.ndarray:
+    return np.flatnonzero(np.diff([length for length, _ in links], prepend=0) > SAME_LENGTH)
+
+
 def _letters() -> Iterator[str]:
     """Yield a to z, and then aa, ab, and so on."""
     for count in itertools.count(1):
         yield from map("".join, itertools.product(string.ascii_lowercase, repeat=count))
 
 
-def _reversed(link: Link) -> Link:
+def reversed_link(link: Link) -> Link:
     return link[1], link[0], tuple(-step for step in link[2])
 
 

@@ -10,10 +10,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy  # which loads a subpackage only when it is used
 import spglib
 
-from signopt._model.crystal import SAME_PLACE, Operation
+from signopt._model.crystal import SAME_PLACE, Operation, nearest_among
 
 EXACT = 1e-9
 WIDEST_SEARCH = 0.4  # angstroms; the tolerance of spglib, which must stay well below any distance between atoms
@@ -42,6 +41,8 @@ def with_symmetric_metric(vectors: np.ndarray, rotations: Sequence[np.ndarray]) 
 def group_number(operations: Sequence[Operation]) -> int | None:
     """Return the number of their space group in the International Tables, in any setting."""
     rotations, shifts = (np.array(parts) for parts in zip(*operations, strict=True))
+    if (rotations % 1).any():  # which spglib cannot take
+        return None
     vectors = with_symmetric_metric(np.diag([5.0, 6, 7]), list(rotations))
     found = _from_spglib(spglib.get_spacegroup_type_from_symmetry, rotations, shifts, vectors)
     return found.number if found else None
@@ -77,6 +78,24 @@ class _Mapping(NamedTuple):
         return places + (shifts - shifts.mean(axis=0)) @ np.linalg.inv(self.rotation).T
 
 
+class IdealIons(NamedTuple):
+    """A cell and its magnetic ions, with their symmetry: each of the turns, followed by each translation."""
+
+    vectors: np.ndarray
+    places: np.ndarray
+    group: str = ""
+    turns: Sequence[Operation] = ()
+    translations: Sequence[np.ndarray] = ()
+
+    @property
+    def operations(self) -> list[Operation]:
+        return with_translations(self.turns, self.translations)
+
+
+def with_translations(turns: Sequence[Operation], translations: Sequence[np.ndarray]) -> list[Operation]:
+    return [Operation(rotation, shift + translation) for translation in translations for rotation, shift in turns]
+
+
 @dataclass(frozen=True, eq=False)
 class RoundedIons:
     """All ions of a cell. Every one of them has a say in what the symmetry may be, but only magnetic ones are moved."""
@@ -88,10 +107,10 @@ class RoundedIons:
     elements: list[str]
     is_magnetic: np.ndarray
 
-    def idealized(self, known: Sequence[Operation]) -> tuple[np.ndarray, np.ndarray]:
+    def idealized(self, known: Sequence[Operation]) -> IdealIons:
         """Return the vectors and the magnetic places that have all the symmetry which the rounding allows."""
         typed = self.places[self.is_magnetic]
-        translations, rotations = self._rough_symmetry()
+        group, translations, rotations = self._rough_symmetry()
         shifting = list(self._within_rounding(np.eye(3), translations))
         tried = (next(self._within_rounding(rotation, shift + translations), None) for rotation, shift in rotations)
         turning = [mapping for mapping in tried if mapping]
@@ -100,12 +119,16 @@ class RoundedIons:
             places = np.mean([mapping.carried_back(places) for mapping in mappings], axis=0)
         required = [*shifting, *turning, *(self._mapping(*operation) for operation in known)]
         if not turning or any(np.ptp(mapping.shifts(places), axis=0).max() > EXACT for mapping in required):
-            return self.vectors, typed  # the operations that rounding allows, one by one, are no group
+            return IdealIons(self.vectors, typed)  # the operations that rounding allows, one by one, are no group
         vectors = with_symmetric_metric(self.vectors, [mapping.rotation for mapping in turning])
-        return vectors, _with_the_same_origin(places, typed, known)
+        places = _with_the_same_origin(places, typed, known)
+        is_whole = len(turning + shifting) == len(rotations) + len(translations)
+        turns = [Operation(mapping.rotation, mapping.shifts(places)[0]) for mapping in turning]
+        steps = [mapping.shifts(places)[0] for mapping in shifting]
+        return IdealIons(vectors, places, group if is_whole else f"of a subgroup of {group}", turns, steps)
 
-    def _rough_symmetry(self) -> tuple[np.ndarray, list[Operation]]:
-        """Return the pure translations, and an operation for each rotation. Some may lie beyond the rounding.
+    def _rough_symmetry(self) -> tuple[str, np.ndarray, list[Operation]]:
+        """Return the group, its translations, and an operation for each rotation. Some may lie beyond the rounding.
 
         They come from the standard cell, since a larger one, such as a rectangle on a hexagonal lattice, hides some.
         """
@@ -113,14 +136,15 @@ class RoundedIons:
         reach = 3 * (self.rounding @ lengths).max() + (self.metric_rounding / lengths).max()
         cell = self.vectors, self.places, np.unique(self.elements, return_inverse=True)[1]
         if (found := _from_spglib(spglib.get_symmetry_dataset, cell, min(reach, WIDEST_SEARCH))) is None:
-            return np.zeros((1, 3)), []
+            return "", np.zeros((1, 3)), []
         standard = _from_spglib(spglib.get_symmetry_from_database, found.hall_number)
         forth, origin = found.transformation_matrix, found.origin_shift
         back, by_rotation = np.linalg.inv(forth), dict[bytes, Operation]()
         for rotation, shift in zip(standard["rotations"], standard["translations"], strict=True):
             operation = Operation(back @ rotation @ forth, back @ (rotation @ origin + shift - origin))
             by_rotation.setdefault(rotation.tobytes(), operation)
-        return found.translations[(found.rotations == np.eye(3)).all(axis=(1, 2))], list(by_rotation.values())
+        translations = found.translations[(found.rotations == np.eye(3)).all(axis=(1, 2))]
+        return found.international, translations, list(by_rotation.values())
 
     def _within_rounding(self, rotation: np.ndarray, shifts: Iterable[np.ndarray]) -> Iterator[_Mapping]:
         """Yield those of the operations that the cell and all magnetic ions follow, as far as their digits tell."""
@@ -136,10 +160,7 @@ class RoundedIons:
 
     @cached_property
     def _nearest_ion(self) -> Callable[[np.ndarray], np.ndarray]:
-        lengths = np.linalg.norm(self.vectors, axis=1)
-        # Twice modulo, since -1e-20 % 1 is 1.
-        tree = scipy.spatial.KDTree(self.places[self.is_magnetic] % 1 * lengths % lengths, boxsize=lengths)
-        return lambda places: tree.query(places * lengths)[1]
+        return nearest_among(self.places[self.is_magnetic], self.vectors)
 
     def _mapping(self, rotation: np.ndarray, shift: np.ndarray) -> _Mapping:
         places = self.places[self.is_magnetic]

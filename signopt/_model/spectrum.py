@@ -46,6 +46,12 @@ class Spectrum:
         return cls(energies, np.ones_like(energies), *rest)
 
     @classmethod
+    def of_one_sector(cls, hamiltonian: np.ndarray, moments: list[np.ndarray]) -> "Spectrum":
+        """Diagonalize a matrix that is too small to be worth splitting."""
+        energies, vectors = np.linalg.eigh(hamiltonian)
+        return cls(energies, np.ones_like(energies), *_responses(energies, vectors, moments))
+
+    @classmethod
     def in_a_field(cls, conserving: Tree, moment: float, field: float) -> "Spectrum":
         """Put the levels of `conserving_levels` into a field, for M = moment * S^z."""
         energies = conserving["energies"]
@@ -120,7 +126,7 @@ def _solve_sector(hamiltonian: np.ndarray, operators: list, moments: list) -> li
     return [energies, *responses, np.reshape(values, (len(operators), len(zeros)))]
 
 
-def _responses(energies: np.ndarray, vectors: np.ndarray, moments: list[sparse.csr_array]) -> list[np.ndarray]:
+def _responses(energies: np.ndarray, vectors: np.ndarray, moments: list) -> list[np.ndarray]:
     squares, diagonals = np.zeros(vectors.shape), []
     for moment in moments:
         elements = vectors.conj().T @ (moment @ vectors)

@@ -36,6 +36,8 @@ def dry_run(job: Job, out: Path, ranks: int, screen: Screen) -> None:
     largest = max(jobs, key=_rough_operators)
     if job.scan:
         screen.say(f"A scan of {len(jobs)} jobs. The largest has {describe(largest.variant.values)}:")
+    if largest.powder:
+        screen.say(f"The powder takes a job for each of {len(largest.powder.rule.weights)} direction(s) of the field.")
     model, run = largest.problem.model, largest.problem.job.run
     bonds = sum(len(term.sites) == 2 for term in model.terms)
     points = len(all_temperatures(largest.problem))

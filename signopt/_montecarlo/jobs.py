@@ -22,6 +22,7 @@ from signopt._samplers.registry import able_samplers
 def run_job(job: Job, out: Path, farm: Farm, screen: Screen) -> Summary:
     with _sessions(job, out, farm, screen) as sessions:
         subject = f"A scan of {len(sessions)} jobs" if job.scan else f"{len(sessions[0].model.spins)} spins"
+        subject += f" in {len(sessions)} direction(s) of the field" * bool(sessions[0].powder and not job.scan)
         screen.say(f"{subject} on {farm.size} rank(s), in {out}")
         setups = search_all(sessions, settle_setups)
         stencils = {session: stencils_for(session, its_setups) for session, its_setups in setups.items()}

@@ -78,7 +78,9 @@ def _helper(session: Session, name: str, job: Job) -> Session:
     folder.store_job("qmc", job)
     problem = Problem(job, model, results_for(model, job.run), session.recall(BASIS))
     tasks = SavedTasks(session.farm, folder.search_file, job.run.checkpoint_interval, screen)
-    return Session(Variant(job, {}, ()), problem, folder, session.farm, tasks, screen, "", able_samplers(problem))
+    return Session(
+        Variant(job, {}, ()), problem, folder, session.farm, tasks, screen, "", samplers=able_samplers(problem)
+    )
 
 
 def _shifted_job(

@@ -101,7 +101,7 @@ class _Chains(TaskQueue):
         for session, stencils in self._stencils.items():
             if {session, *(side.session for stencil in stencils for side in stencil.sides)} & changed:
                 self._summaries[session] = self._write_points(session, stencils)
-        summary = write_whole(self._job, self._out, list(self._summaries.values()))
+        summary = write_whole(self._job, self._out, self._summaries)
         pause = max(min(RESULTS_SECONDS, self._interval), 50 * (time.monotonic() - started))
         self._results_due = time.monotonic() + pause
         return summary

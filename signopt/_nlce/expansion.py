@@ -30,7 +30,8 @@ class Expansion:
         if not job.model.is_lattice or job.model.terms:
             raise InputError("model: a linked-cluster expansion needs a lattice or a cell, and no terms of its own")
         cell, unwrapped = unit_cell(job.model), unwrapped_cell(job.model)
-        self._sites, self.conserves_moment = len(cell.positions), unwrapped.conserves_moment()
+        self._sites = len(cell.positions)
+        self.conserves_moment = unwrapped.conserves_moment() and not any(job.model.static_field or ())
         section = job.model.model_copy(update={"field": 0.0}) if self.conserves_moment else job.model
         self._interactions = Interactions(section, self._sites)
         self._spins, self._links = self._interactions.spins, Links(cell, self._interactions)

@@ -8,7 +8,7 @@ import numpy as np
 from signopt._errors import InputError
 from signopt._frame.results import write_points, write_whole
 from signopt._frame.screen import Screen
-from signopt._frame.session import Session, open_sessions
+from signopt._frame.session import Session, open_sessions, solve_each
 from signopt._frame.tables import show_points
 from signopt._job.geometry import with_smallest_size
 from signopt._job.schema import BasisSection, Job, NlceSection
@@ -84,7 +84,7 @@ def _for_the_infinite_lattice(job: Job) -> Job:
 def expand_job(job: Job, out: Path, farm: Farm, screen: Screen) -> Summary:
     check = partial(_check_memory, farm.ranks_on_first_node)
     with open_sessions("nlce", job, out, farm, screen, check, trim=_for_the_infinite_lattice) as sessions:
-        summary = write_whole(job, out, list(map(_expand, sessions)))
+        summary = write_whole(job, out, solve_each(sessions, _expand))
     show_points(screen, summary.points)
     screen.say("Each error is the change between the last orders: an estimate, not a bound.")
     return summary

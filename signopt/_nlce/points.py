@@ -25,6 +25,11 @@ DISAGREEMENT = 3  # errors between two expansions
 COLD_SHARE = 0.1  # of the largest entropy. Below it, orders may agree for want of excitations.
 # The whole expansion has diverged where an error exceeds this share of the largest entropy.
 DIVERGED = {"entropy": 0.02, "specific_heat": 0.2}
+DIVERGENCE = "the expansion has diverged"
+
+
+def has_diverged(point: Point) -> bool:
+    return any(warning.startswith(DIVERGENCE) for warning in point.warnings)
 
 
 def probe_temperatures(session: Session) -> list[float]:
@@ -99,7 +104,7 @@ def _mark_divergence(session: Session, series: Series, points: list[Point]) -> N
     diverged = np.compress(series.has_diverged(model.largest_entropy), probe_temperatures(session)).tolist()
     warmest = max(diverged + [point.temperature for point in points if broken_bounds(point, model)], default=0)
     for point in (point for point in points if point.temperature <= warmest):
-        finding = f"the expansion has diverged at T = {warmest:.3g}, and so for all results there and below"
+        finding = f"{DIVERGENCE} at T = {warmest:.3g}, and so for all results there and below"
         point.doubt(f"{finding}: use signopt.run or signopt.exact", *((name,) for name in PROPERTIES))
 
 

@@ -18,6 +18,7 @@ from signopt._model.unit_cell import Lattice, Offset, Supercell, UnitCell
 CELLS_IN_A_ROW = 2**32
 REVERSED = " reversed"  # ends the name of a coupling that is not symmetric, if it leads to the lower site
 WEAK = 0.75  # clusters suit a lattice whose other couplings are at most this share of theirs
+STRONG, LARGEST_STRONG = "strong-bonds", 3  # the name of the units that those form, and the most spins in one
 
 Bond = tuple[int, int, str]  # two sites, ascending, and a coupling
 
@@ -109,7 +110,30 @@ def known_units(cell: UnitCell, couplings: dict[str, float]) -> dict[str, Units]
         repeating = _Repeating(cell, cell.periods_of(clustering), couplings)
         sites = [tuple(repeating.number(*member) for member in group) for group in groups]
         known[clustering] = Units(clustering, repeating.crystal, sites)
+    if strong := _strong_clusters(crystal, couplings):
+        known.setdefault(strong.name, strong)
     return known
+
+
+def _strong_clusters(crystal: InfiniteLattice, couplings: dict[str, float]) -> Units | None:
+    """Return the small groups that the strongest bonds form, if they stand out from all others."""
+    size, candidates = len(crystal.site_types), []
+    for least in sorted({abs(couplings[name]) for bonds in crystal.neighbours for _, name in bonds}):
+        strong = [
+            [(other, name) for other, name in bonds if abs(couplings[name]) >= least] for bonds in crystal.neighbours
+        ]
+        groups = [_group_at(site, InfiniteLattice(crystal.site_types, strong)) for site in range(size)]
+        if all(1 < len(group) <= LARGEST_STRONG for group in groups):
+            candidates.append(Units(STRONG, crystal, [group for site, group in enumerate(groups) if group[0] == site]))
+    return next((units for units in candidates if _weakness(units, couplings) <= WEAK), None)
+
+
+def _group_at(site: int, crystal: InfiniteLattice) -> tuple[int, ...]:
+    """Return the sites that are connected to this one; or if they are too many for a unit, some of them."""
+    group = {site}
+    while len(group) <= LARGEST_STRONG and (larger := group.union(*map(crystal.adjacent, group))) != group:
+        group = larger
+    return tuple(sorted(group))
 
 
 def choose_units(cell: UnitCell, couplings: dict[str, float], name: str, order_is_open: bool = True) -> Units:
@@ -122,6 +146,8 @@ def choose_units(cell: UnitCell, couplings: dict[str, float], name: str, order_i
             return known["corner-tetrahedra"]
         if weakness and min(weakness.values()) <= WEAK:
             return known[min(weakness, key=weakness.__getitem__)]
+        if STRONG in known and order_is_open:
+            return known[STRONG]
         return triangles if triangles and _are_few(triangles) else known["site"]
     if name not in known:
         raise InputError(f"nlce.expansion: this lattice has no {name!r}; {suggest(name, [*known, 'auto'])}")

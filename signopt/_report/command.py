@@ -11,6 +11,7 @@ from signopt._frame.screen import Screen
 from signopt._frame.tables import show_points
 from signopt._job.crystals import crystal_of
 from signopt._job.hamiltonian import build_model
+from signopt._job.powder import as_one_crystal
 from signopt._report.comparison import compare
 from signopt._report.curves import CURVES_IN_A_PICTURE, curve_pictures, curves_of
 from signopt._report.lattice import draw_lattice
@@ -44,7 +45,7 @@ def report(folders: Sequence[Path], out: Path | None, screen: Screen) -> None:
 
 def _pictures(sources: Sequence[Source], screen: Screen) -> Iterator[tuple[str, Figure]]:
     section = next((job.model for job in sources[0].jobs.values()), None)
-    if section and len((model := build_model(section)).spins) <= MOST_DRAWN_SPINS:
+    if section and len((model := build_model(as_one_crystal(section))).spins) <= MOST_DRAWN_SPINS:
         lengths = {bonds.name: bonds.length for bonds in crystal_of(section).classes} if section.crystal else None
         for name, groups in sources[0].groupings(screen.warn).items():
             figure, grid = panels(1, 1, 8, 6)

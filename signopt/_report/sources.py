@@ -36,6 +36,7 @@ class Source:
             advice = "run its best.toml for more"
             raise InputError(f"{path} holds a fit, whose results are its fit.json and fit.png; {advice}")
         jobs = _jobs_in(folder, stored[1], warn) if stored else {}
+        jobs = {next(iter(inner.directions()), inner): job for inner, job in jobs.items()}
         points = read_summary(folder.summary_file).points if folder.summary_file.exists() else []
         return cls(folder, stored[0].split()[0] if stored else "", jobs, points)
 

@@ -13,6 +13,7 @@ import numpy as np
 from signopt._errors import InputError
 from signopt._job.checking import as_stored
 from signopt._job.couplings import couplings_of
+from signopt._job.found_symmetry import is_the_same_hamiltonian, without_found_symmetry
 from signopt._job.hamiltonian import unchecked_model
 from signopt._job.model_schema import ModelSection
 from signopt._job.schema import Job
@@ -29,6 +30,7 @@ CHAIN_NAME = re.compile(r"chain(\d+)(\.previous)?\.h5")
 FREE_KEYS = {"basis.file", "basis.search_time"}  # the file's content is compared instead
 FREE_KEYS |= {"run.temperatures", "run.sweeps", "run.effort", "run.chains", "run.thermalization"}
 FREE_KEYS |= {"run.walltime", "run.checkpoint_interval", "run.precision", "run.specific_heat"}
+FREE_KEYS |= {"model.symmetry", "model.directions"}  # model.crystal, and the name of a folder, show what came of them
 
 
 class Folder:
@@ -62,6 +64,13 @@ class Folder:
 
     def for_field(self, name: str) -> "Folder":
         return Folder(self.path / "fields" / name)
+
+    def for_direction(self, name: str) -> "Folder":
+        return Folder(self.path / "directions" / name)
+
+    def directions(self) -> list["Folder"]:
+        """Return the folders in which a powder's work is."""
+        return [self.for_direction(name) for name in sorted(names_in(self.path / "directions"))]
 
     def plan_file(self, temperature: float) -> Path:
         return self.path / "points" / f"T{temperature!r}" / "plan.h5"
@@ -108,8 +117,18 @@ class Folder:
                 return job.model_copy(update={"model": model})
         return job
 
+    def with_own_symmetry(self, job: Job) -> Job:
+        """Return the job without the symmetry that spglib finds, if this folder's work was begun without it."""
+        if not (job.model.crystal and job.model.crystal.found and self._holds_work()):
+            return job
+        stored = self.stored_job(lambda text: None, repair=False)
+        if not stored or not stored[1].model.crystal or stored[1].model.crystal.found:
+            return job
+        plain = without_found_symmetry(job.model)
+        return job.model_copy(update={"model": plain}) if is_the_same_hamiltonian(job.model, plain) else job
+
     def _holds_work(self) -> bool:
-        return any(name.split(".")[0] in ("basis", "search", "points") for name in names_in(self.path))
+        return any(name.split(".")[0] in ("basis", "search", "points", "directions") for name in names_in(self.path))
 
     @contextmanager
     def claimed(

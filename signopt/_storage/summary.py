@@ -66,7 +66,8 @@ def write_summary(folder: Folder, summary: Summary, sums: Sequence[Pool] = ()) -
     for name in dict.fromkeys(path[0] for point in summary.points for path in point.results if len(path) == 1):
         means, errors = np.array([point.result(name) for point in summary.points], float).T
         tree[name] = {"mean": means, "error": errors}
-        if name in FROM_A_CURVE and sums and len(summary.points) <= MOST_COVARYING:
+        is_sampled = sums or any(point.error_correlations for point in summary.points)
+        if name in FROM_A_CURVE and is_sampled and len(summary.points) <= MOST_COVARYING:
             tree[name]["covariance"] = covariance_of(summary.points, (name,))
     tree["bins"] = {
         str(number): {"columns": " ".join(pool.columns), "sums": pool.sums, "chain": pool.chain_of}

@@ -46,7 +46,7 @@ def own_cell(bonds):
         ("model.size=[1]", "a bond joins a spin to itself"),
         ("model.size=[99999999]", "more than 1000000 spins"),
         ("model.couplings.J11=2", "model.couplings.J11: unknown coupling; did you mean J1?"),
-        ("model.couplings.J1=strong", "model.couplings.J1: input should be a valid number"),
+        ("model.couplings.J1=strong", "model.couplings.J1 = 'strong': strong is no parameter"),
         ("model.couplings={J1=0,J2=0}", "every coupling is zero"),
         ("model.spin=0.7", "model.spin: a spin is 0.5, 1, 1.5"),
         ("model.bonds=[[0,1,1]]", "give either lattice or bonds"),

@@ -111,7 +111,8 @@ def test_any_crystal_keeps_its_bonds_when_it_is_written_with_few_digits(tmp_path
         (cif(BOX, "P 21 21 21", "Cu1 0.1 0.2 0.3", operations=["x,y,z", "-x,-y,-z"]), "not the 4 of its group"),
         (cif((6, 7, 8, 90, 90, 90.5), "P 21/c", "Cu1 0.1 0.2 0.3"), "do not fit its cell"),
         (cif((6.8, 6.85, 14, 90, 90, 120), "P 6", "Cu1 0 0 0"), "do not fit its cell"),
-        (cif(BOX, None, "Cu1 0 0 0", operations=["x,y,z", "x/2,2*y,z"]), "no symmetry operation"),
+        (cif(BOX, None, "Cu1 0 0 0", operations=["x,y,z", "x/2,2*y,z"]), "not a whole group"),
+        (cif(BOX, None, "Cu1 0 0 0", operations=["x,y,z", "x/2,y,z"]), "no symmetry operation"),
     ],
     ids=lambda value: value if "\n" not in value else "",
 )
@@ -158,22 +159,52 @@ def test_the_multiplicity_tells_the_origin(read):
 
 @pytest.mark.parametrize(
     ("name", "ions", "neighbours", "length"),
-    [("anti-translation", 2, 2, 3), ("magndata", 1, 2, 6), ("jana-hall", 1, 2, 6), ("p1-fcc", 4, 12, 4.243)],
+    [
+        ("anti-translation", 2, 2, 3),
+        ("magndata", 1, 2, 6),
+        ("jana-hall", 1, 2, 6),
+        ("p1-fcc", 4, 12, 4.243),
+        ("unquoted-group", 1, 2, 6),
+        ("vesta-transformed", 2, 6, 4),
+    ],
 )
 def test_the_files_of_other_programs_are_read(name, ions, neighbours, length):
     path = CASES / f"crystals/{name}.cif"
     found, (nearest, *_) = shells_of(path, pytest.fail)
-    shortest = crystal_of(check_model({"cif": str(path), "magnetic": "Cu"}, print)[0]).classes[0].length
-    assert (found, nearest, round(shortest, 3)) == (ions, neighbours, length)
+    shortest = crystal_of(check_model({"cif": str(path), "magnetic": "Cu"}, print)[0]).classes[0]
+    assert (found, nearest, round(shortest.length, 3), shortest.name) == (ions, neighbours, length, "J1")
 
 
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [("occupancy", "occupancy 0.97"), ("unquoted-group", "line 8"), ("vesta-transformed", "its standard cell")],
-)
-def test_those_that_cannot_be_read_are_not_misread(name, message):
-    with pytest.raises(InputError, match=message):
-        shells_of(CASES / f"crystals/{name}.cif")
+def test_a_partly_occupied_site_is_taken_as_full_on_request():
+    with pytest.raises(InputError, match=r'occupancy 0\.97.* = "full"'):
+        shells_of(CASES / "crystals/occupancy.cif")
+    warnings = []
+    assert shells_of(CASES / "crystals/occupancy.cif", warnings.append, occupancy="Full") == (3, [4, 4, 6])
+    assert ["taken as full" in text for text in warnings] == [True]
+
+
+def test_one_of_several_structures_is_chosen_by_its_name(read):
+    cold, warm = cif(HEXAGONAL, "P 6", "Cu1 0 0 0"), cif(BOX, "P -1", "Cu1 0.2 0 0")
+    text = "data_global\n_title x\n" + cold.replace("data_x", "data_4K") + warm.replace("data_x", "data_300K")
+    assert [read(text, cif_block=name)[0] for name in ("4k", "data_300K")] == [1, 2]
+    with pytest.raises(InputError, match=r"choose one of 4K, 300K with model\.cif_block"):
+        read(text)
+    with pytest.raises(InputError, match="no structure '5K'"):
+        read(text, cif_block="5K")
+
+
+def test_a_supercell_may_repeat_a_label_and_leave_a_note_unquoted(read):
+    text = cif((8, 4, 9, 90, 90, 90), "P 1", "Cu1 0.0000 0 0", "Cu1 0.5 0 0") + "_audit_creation_method by a program\n"
+    assert read(text, magnetic="Cu1", spin={"Cu1": 1, "Cu1_2": 0.5}) == (2, [4, 4, 4])
+
+
+@pytest.mark.parametrize("numbered", [False, True])
+def test_operations_need_no_quotes(read, numbered):
+    operations = ["x, y, z", "-x, y+1/2, 1/2 - z", "-x, -y, -z", "x, 1/2-y, z+1/2"]
+    lines = [f"{number} " * numbered + text for number, text in enumerate(operations, start=1)]
+    text = cif(BOX, None, "Cu1 0.1 0.2 0.3", operations=lines)
+    text = text.replace("_symmetry_equiv", "_symmetry_equiv_pos_site_id\n" * numbered + "_symmetry_equiv")
+    assert read(text + "_note\n;\n_a_name is it 'this\n;\n") == read(cif(BOX, "P 21/c", "Cu1 0.1 0.2 0.3"))
 
 
 THREE_LABELS = cif((9, 9, 9, 90, 90, 90), "P 1", "Cu1 0 0 0", "Ni1 0.3 0 0", "Cu2 0.6 0 0")
@@ -191,7 +222,7 @@ THREE_LABELS = cif((9, 9, 9, 90, 90, 90), "P 1", "Cu1 0 0 0", "Ni1 0.3 0 0", "Cu
 def test_spins_go_to_the_ions_that_they_are_meant_for(tmp_path, magnetic, spin, is_warned_of):
     (tmp_path / "x.cif").write_text(THREE_LABELS)
     keys, warnings = {"cif": str(tmp_path / "x.cif"), "magnetic": magnetic, "spin": spin, "single_ion": spin}, []
-    section, _ = check_model(keys, warnings.append)
+    section, _ = check_model(keys | {"symmetry": "file"}, warnings.append)
     assert (section.spin, section.single_ion, len(warnings)) == ([0.5, 1, 1.5], [0.5, 1, 1.5], 2 * is_warned_of)
 
 

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from signopt._errors import InputError
-from signopt._fit.curves import Curve, read_curve
+from signopt._fit.curves import Curve
+from signopt._fit.files.reading import read_curve
 from signopt._fit.misfits import Misfit
 from signopt._fit.plausibility import doubt_of_unit
 from signopt._job.fit_schema import DataSection
@@ -125,7 +126,7 @@ def test_quantum_designs_files(read):
         ("1;0,1\n2;0.2\n3;0,3\n", {}, "line 2 has a decimal point, and line 1 a decimal comma"),
         ("1 0.1\n-2 0.2\n3 0.3\n", {}, "line 2: its temperature is not positive"),
         ("T (\u00b0C),chi\n1,0.1\n2,0.2\n3,0.3\n", {}, "the unit of its column"),
-        ("1 0.1\n2 0.2\n3 0.3\n", {"unit": None}, "fit.data.unit of .* is missing"),
+        ("1 0.1\n2 0.2\n3 0.3\n", {"unit": None}, "data: fit.data.unit is missing"),
         ("1 0.1\n2 0.2\n3 0.3\n", {"unit": "J/mol/K"}, "no unit of the susceptibility"),
         ("1 0.1\n2 0.2\n3 0.3\n", {"unit": "mu_B", "quantity": "magnetization"}, "give the temperature"),
         ("1e4 0.1\n2e4 0.2\n3e4 0.3\n", {"unit": "mu_B", "quantity": "magnetization", "temperature": 2}, "in Oe"),

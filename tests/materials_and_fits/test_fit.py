@@ -9,6 +9,7 @@ import pytest
 
 import signopt
 from signopt._errors import InputError
+from signopt._fit.background import free_spins
 from signopt._fit.process import Process
 from signopt._fit.surrogate import Sample
 from tests.helpers import SEED, assert_agrees, command, diagonalize, generator, toml_of
@@ -179,6 +180,11 @@ def test_monte_carlo_on_a_frustrated_ring(tmp_path):
         ({"g": [2, 2, 2.2]}, ["g"], {}, "only if model.g is one number"),
         ({"field": 1}, ["J1"], {}, "each curve gives its own"),
         ({"couplings": {"J1": 0}, "single_ion": 1, "spin": 1}, ["J2"], {}, "give J2 a rough value"),
+        ({"couplings": {"J1": "2 * x"}, "parameters": {"x": 1}}, ["J1"], {}, "J1 is a formula"),
+        ({}, ["J1"], {"bounds": {"J1": [2, 3]}}, "J1 starts at 1, which is not from 2 to 3"),
+        ({}, ["J1"], {"bounds": {"J2": [2, 3]}}, "not in fit.parameters"),
+        ({}, ["J1"], {"bounds": {"J1": [3, 0]}}, r"expected \[low, high\]"),
+        ({}, ["J1"], {"impurity_theta": 5}, "below the coldest point"),
         ({"size": None}, ["J1"], {"solver": "run"}, "model.size is missing"),
     ],
 )
@@ -186,6 +192,116 @@ def test_a_bad_fit_is_refused(tmp_path, model, parameters, keys, message):
     data = data_file(tmp_path / "chi", "susceptibility", TEMPERATURES, 0.4 / TEMPERATURES)
     with pytest.raises(InputError, match=message):
         signopt.fit_curves(signopt.Model(**RING | model), data, parameters, **keys)
+
+
+DIMERS = {"bonds": [[0, 1, "J"], [1, 2, "alpha * J"], [2, 3, "J"]], "spin": 1, "unit": "K", "single_ion": "D"}
+OF_DIMERS, PHONONS = {"J": 9.0, "alpha": 0.35, "D": -3.0}, {"phonon3": 4e-4, "phonon5": -1e-7}
+
+
+def curves_of(model, temperatures, fields):
+    """Return chi, and C in each of the fields."""
+    solved = signopt.diagonalize(
+        signopt.Model(**model), temperatures, observables=["susceptibility"], scan={"field": fields}
+    )
+    return solved.lab["susceptibility"].mean[: len(temperatures)], solved.lab["specific_heat"].mean.reshape(
+        len(fields), -1
+    )
+
+
+@pytest.mark.parametrize("draws", [4, pytest.param(50, marks=pytest.mark.slow)])
+def test_a_coupling_a_ratio_a_single_ion_term_and_the_phonons_are_found_together(tmp_path, monkeypatch, draws):
+    monkeypatch.setattr("signopt._fit.job.write_files", lambda *arguments: None)
+    temperatures, truth, pulls = np.geomspace(1.5, 30, 40), OF_DIMERS | PHONONS, []
+    chi, heats = curves_of(DIMERS | {"parameters": OF_DIMERS}, temperatures, [0, 6])
+    heats += PHONONS["phonon3"] * temperatures**3 + PHONONS["phonon5"] * temperatures**5
+    start = signopt.Model(**DIMERS, parameters={"J": 6, "alpha": 0.1, "D": 0})
+    for draw in range(draws):
+        data = [data_file(tmp_path / "chi", "susceptibility", temperatures, chi, 0.005, 3 * draw)]
+        for number, (field, heat) in enumerate(zip([0, 6], heats, strict=True), start=1):
+            data.append(
+                data_file(
+                    tmp_path / f"c{field}", "specific_heat", temperatures, heat, 0.01, 3 * draw + number, field=field
+                )
+            )
+        fit = signopt.fit_curves(start, data, list(truth), starts=1 if draws < 50 else 4)
+        assert fit["reliable"], fit["warnings"]
+        assert all(found["error"] < 0.25 * abs(truth[name]) for name, found in fit["parameters"].items())
+        pulls.append([(found["mean"] - truth[name]) / found["error"] for name, found in fit["parameters"].items()])
+    print(f"Within one error: {(np.abs(pulls) < 1).mean(axis=0)}; the worst miss is {np.abs(pulls).max():.1f}")
+    assert np.abs(pulls).max() < 5
+    assert draws < 50 or abs((np.abs(pulls) < 1).mean() - 0.68) < 0.12
+
+
+def test_rounds_find_a_splitting_and_an_anisotropic_g(tmp_path, monkeypatch):
+    """Neither is a coupling, and the couplings' scale is set by their anisotropy."""
+    monkeypatch.setattr("signopt._fit.job.is_quick", lambda *arguments: False)
+    model = {"lattice": "chain", "size": [4], "unit": "K", "anisotropy": 1000, "couplings": {"J1": "J"}}
+    model |= {"static_field": ["b", 0, 0], "g": [1, 1, "gz"], "field_direction": [1, 0, 1]}
+    truth, temperatures = {"J": 0.012, "b": 5.0, "gz": 3.0}, np.geomspace(3, 40, 25)
+    chi, (heat,) = curves_of(model | {"parameters": truth}, temperatures, [0])
+    data = [
+        data_file(tmp_path / "chi", "susceptibility", temperatures, chi, 0.002),
+        data_file(tmp_path / "c", "specific_heat", temperatures, heat, 0.002, 1),
+    ]
+    start = signopt.Model(**model, parameters={"J": 0.009, "b": 3.5, "gz": 2.6})
+    assert_recovers(signopt.fit_curves(start, data, list(truth), solver="exact", starts=2), truth, 0.02)
+
+
+def dimer_data(path, g=2, share=0, theta=0):
+    """Bleaney and Bowers' formula for J = 30 K, with free spins that follow Curie and Weiss."""
+    chi = (1 - share) * 4 / (3 + np.exp(30 / TEMPERATURES)) / TEMPERATURES + share / (TEMPERATURES - theta)
+    return data_file(path, "susceptibility", TEMPERATURES, 0.0937869 * g**2 * chi, 0.002)
+
+
+DIMER = {"bonds": [[0, 1, "J"]], "unit": "K"}
+
+
+def test_a_large_g_and_the_free_spins_weiss_temperature_are_found(tmp_path):
+    truth, data = (
+        {"J": 30, "g": 2.8, "impurities": 0.05, "impurity_theta": -1.5},
+        dimer_data(tmp_path / "chi", 2.8, 0.05, -1.5),
+    )
+    assert_recovers(signopt.fit_curves(signopt.Model(**DIMER, couplings={"J": 20}), data, list(truth)), truth, 0.05)
+
+
+def test_free_spins_with_a_weiss_temperature_obey_thermodynamics():
+    """chi = dm/dh, and dC/dh = T d2m/dT2."""
+
+    def at(temperature, field):
+        return free_spins({0.5: 0.4, 1.5: 0.6}, 1.3, -0.8, np.array([temperature]), np.array([field]))
+
+    step = 1e-3
+    slopes = {name: (at(2, 1 + step)[name] - at(2, 1 - step)[name]) / (2 * step) for name in at(2, 1)}
+    bend = sum(weight * at(2 + shift * step, 1)["magnetization"] for weight, shift in [(1, -1), (-2, 0), (1, 1)])
+    assert slopes["magnetization"] == pytest.approx(at(2, 1)["susceptibility"], rel=1e-5)
+    assert slopes["specific_heat"] == pytest.approx(2 * bend / step**2, rel=1e-4)
+
+
+def test_a_bound_that_holds_a_parameter_back_is_named_and_a_formulas_domain_is_kept(tmp_path):
+    model, data = (
+        signopt.Model(**DIMER, couplings={"J": "sqrt(x)"}, parameters={"x": 100}),
+        dimer_data(tmp_path / "chi"),
+    )
+    for _ in range(2):  # the second time, the stored job is read
+        fit = signopt.fit_curves(model, data, ["x"], bounds={"x": [-50, np.inf]}, out=tmp_path / "out")
+        assert_recovers(fit, {"x": 900}, 0.01)
+    assert tomllib.loads((tmp_path / "out/best.toml").read_text())["model"]["couplings"] == {"J": "sqrt(x)"}
+    fit = signopt.fit_curves(model, data, ["x"], bounds={"X": [0, 850]})
+    assert (fit["parameters"]["x"]["mean"], fit["reliable"]) == (pytest.approx(850), False)
+    assert "holds x back, and the data ask for about" in " ".join(fit["warnings"])
+
+
+def test_an_expansion_in_a_cells_own_dimers_uses_the_cold_tail_and_skips_what_it_cannot_reach(tmp_path):
+    bonds = [[0, 1, [0], "J"], [1, 0, [1], "weak"]]
+    model = {"cell": {"vectors": [[2]], "positions": [[0], [1]], "bonds": bonds}, "unit": "K"}
+    temperatures, truth = np.geomspace(1.5, 300, 40), {"J": 96, "impurities": 0.013}
+    chi, _ = curves_of(model | {"size": [5], "couplings": {"J": 96, "weak": 20}}, temperatures, [0])
+    data = data_file(
+        tmp_path / "chi", "susceptibility", temperatures, 0.987 * chi + 0.013 * 0.37515 / temperatures, 0.002
+    )
+    start = signopt.Model(**model, couplings={"J": 80, "weak": 20})
+    assert signopt.expand(start, 100).points[0]["expansion"] == "strong-bonds"
+    assert_recovers(signopt.fit_curves(start, data, list(truth), starts=2), truth, 0.1)
 
 
 def test_the_surrogate_does_not_average_away_an_error_that_a_jobs_results_share():

@@ -118,7 +118,6 @@ def test_an_axis_named_like_a_new_key_still_scans_a_coupling_of_that_name():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"field": 1, "field_direction": "powder"}, "zero field only"),
         ({"field_direction": [0, 0, 0]}, "model.field_direction: expected three numbers"),
         ({"unit": "eV"}, 'model.unit: expected "K" or "meV"'),
         ({"g": [2, 2]}, "model.g: expected a number"),

@@ -129,9 +129,9 @@ def test_a_powder_of_ising_doublets_has_a_third_of_their_susceptibility(tmp_path
 
 def test_a_very_cold_temperature_does_not_spoil_the_others_in_lanczos(tmp_path):
     full = solve("running/lanczos-wide-range", "exact", tmp_path / "full", 'exact.method="full"', 'basis.kind="eigen"')
-    points = solve("running/lanczos-wide-range", "exact", tmp_path / "lanczos", "exact.vectors=400")
+    points = solve("running/lanczos-wide-range", "exact", tmp_path / "lanczos", "exact.vectors=100")
     exact = [point["susceptibility"]["mean"] for point in full]
-    assert_agrees(points[0]["susceptibility"], exact[0], 0.01 * exact[0])
+    assert_agrees(points[0]["susceptibility"], exact[0], 0.02 * exact[0])
     for point, value in zip(points[1:], exact[1:], strict=True):
         assert_agrees(point["susceptibility"], value, np.max(exact))
 

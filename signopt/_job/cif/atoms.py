@@ -1,6 +1,7 @@
 """The cell and the atoms that a CIF file lists, and where symmetry operations put those."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -35,6 +36,7 @@ class Structure:
     vectors: np.ndarray
     metric_rounding: np.ndarray
     atoms: list[Atom]
+    partial_sites: dict[str, float]  # the magnetic labels whose occupancy is not 1, with that
 
     @classmethod
     def read(cls, block: gemmi.cif.Block, magnetic: Sequence[str] | None) -> "Structure":
@@ -47,7 +49,11 @@ class Structure:
         vectors = np.round(parsed.cell.orth.mat.transpose().tolist(), 12)
         parameters = parsed.cell.parameters
         texts = [_number_or(block.find_value(tag), value) for tag, value in zip(CELL_TAGS, parameters, strict=True)]
-        return cls(vectors, metric_rounding(texts, parameters), _atoms(block, list(parsed.sites), magnetic))
+        sites = list(parsed.sites)
+        chosen = _magnetic_rows(sites, magnetic)
+        _number_repeated_labels(sites)
+        partial = {sites[row].label: sites[row].occ for row in chosen if abs(sites[row].occ - 1) > 1 - FULL}
+        return cls(vectors, metric_rounding(texts, parameters), _atoms(block, sites, chosen), partial)
 
     @property
     def magnetic_atoms(self) -> list[Atom]:
@@ -87,8 +93,7 @@ def _number_or(text: str | None, value: float) -> str:
     return text if text and math.isfinite(gemmi.cif.as_number(text)) else repr(value)
 
 
-def _atoms(block: gemmi.cif.Block, sites: Sequence, magnetic: Sequence[str] | None) -> list[Atom]:
-    chosen = _magnetic_rows(sites, magnetic)
+def _atoms(block: gemmi.cif.Block, sites: Sequence, chosen: dict[int, int]) -> list[Atom]:
     rows = list(block.find("_atom_site_", ["label", "?fract_x", "?fract_y", "?fract_z", *MULTIPLICITY_TAGS]))
     texts = [[row[column] if row.has(column) else "?" for column in range(1, 6)] for row in rows]
     numbers = np.array([list(map(gemmi.cif.as_number, cells)) for cells in texts])
@@ -96,9 +101,6 @@ def _atoms(block: gemmi.cif.Block, sites: Sequence, magnetic: Sequence[str] | No
     for row in chosen:
         if not is_placed[row]:
             raise InputError(f"the magnetic site {sites[row].label} lacks a coordinate")
-        if abs(sites[row].occ - 1) > 1 - FULL:
-            found = f"the magnetic site {sites[row].label} has the occupancy {sites[row].occ:g}"
-            raise InputError(f"{found}, and disorder is not modelled")
     magnetic_rounding = dict(zip(chosen, _rounding(list(chosen), texts, numbers), strict=True))
 
     def atom(row: int) -> Atom:
@@ -125,7 +127,15 @@ def _magnetic_rows(sites: Sequence, magnetic: Sequence[str] | None) -> dict[int,
         if not (named := [row for row, aliases in enumerate(names) if wanted.lower() in map(str.lower, aliases)]):
             raise InputError(f"it has no {wanted!r} for model.magnetic; {suggest(wanted, known)}")
         rows = dict.fromkeys(named, entry) | rows
-    labels = [sites[row].label for row in rows]
-    if repeated := [label for label in labels if labels.count(label) > 1]:
-        raise InputError(f"several magnetic sites have the label {repeated[0]}; give each its own")
     return rows
+
+
+def _number_repeated_labels(sites: Sequence) -> None:
+    """Programs that write a supercell repeat Co1, which becomes Co1, Co1_2, and so on."""
+    taken, counts = {site.label for site in sites}, Counter[str]()
+    for site in sites:
+        label = site.label
+        counts[label] += 1
+        while counts[label] > 1 and site.label in taken:
+            site.label += f"_{counts[label]}"
+        taken.add(site.label)

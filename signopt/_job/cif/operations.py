@@ -39,6 +39,10 @@ def operations_in(block: gemmi.cif.Block, structure: Structure, warn: Warn) -> T
     return triplets
 
 
+def is_magnetic(block: gemmi.cif.Block) -> bool:
+    return bool(_values(block, MAGNETIC_TAGS[0]))
+
+
 def _values(block: gemmi.cif.Block, tags: tuple[str, ...]) -> list[str]:
     """Return those of the first tag that has any. Newer dictionaries write a dot for one of its underscores."""
     for tag in tags:
@@ -126,8 +130,8 @@ def _compare_with_the_name(listed: Triplets, block: gemmi.cif.Block, structure: 
     named = [_triplets(group.operations()) for group in groups] or list(filter(None, [_by_hall_symbol(block)]))
     if not named:
         return
-    own_number = group_number(operations_of(listed))
-    if own_number == group_number(operations_of(named[0])):
+    is_transformed = any((rotation % 1).any() for rotation, _ in operations_of(listed))  # and keeps the old cell's name
+    if is_transformed or group_number(operations_of(listed)) == group_number(operations_of(named[0])):
         return
     if any(_give_the_same_ions(listed, triplets, structure) for triplets in named):
         return

@@ -11,23 +11,29 @@ import numpy as np
 
 from signopt._errors import InputError
 from signopt._job.cif.atoms import Structure
-from signopt._job.cif.operations import operations_in
-from signopt._job.crystals import FEWEST_LENGTHS, NEARLY_EQUAL, operations_of
-from signopt._job.text import read_text
+from signopt._job.cif.operations import is_magnetic, operations_in
+from signopt._job.cif.repairs import with_quotes
+from signopt._job.crystals import FEWEST_LENGTHS, NEARLY_EQUAL, keys_of_found_symmetry, operations_of
+from signopt._job.model_schema import ModelSection
+from signopt._job.text import read_text, spelt_as_in, suggest
 from signopt._model.crystal import Crystal, Operation
-from signopt._model.ideal_places import RoundedIons, with_symmetric_metric
+from signopt._model.ideal_places import IdealIons, RoundedIons, with_symmetric_metric
 
 
 class CifFile(NamedTuple):
     crystal: dict[str, Any]  # the keys of model.crystal
     named_by: dict[str, int]  # for each magnetic label: the first entry of model.magnetic that names it
+    is_magnetic: bool
     warnings: list[str]
 
 
-def read_cif(path: Path, magnetic: Sequence[str] | None, warn: Callable[[str], None]) -> CifFile:
+def read_cif(section: ModelSection, warn: Callable[[str], None]) -> CifFile:
+    path = Path(section.cif or "")
     text = read_text(path).encode("ascii", errors="replace").decode()  # names and notes are often in no code of CIF's
     try:
-        found = _parsed(text, tuple(magnetic or ()))
+        found = _parsed(
+            text, tuple(section.magnetic or ()), section.cif_block, bool(section.occupancy), section.symmetry == "find"
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     for warning in found.warnings:
@@ -36,15 +42,22 @@ def read_cif(path: Path, magnetic: Sequence[str] | None, warn: Callable[[str], N
 
 
 @lru_cache(maxsize=8)  # each job of a scan reads it
-def _parsed(text: str, magnetic: tuple[str, ...]) -> CifFile:
-    block, warnings = _block_with_atoms(text), list[str]()
+def _parsed(text: str, magnetic: tuple[str, ...], name: str | None, fills_sites: bool, seeks_symmetry: bool) -> CifFile:
+    block, warnings = _block_with_atoms(with_quotes(text), name), list[str]()
     structure = Structure.read(block, magnetic)
+    for label, occupancy in structure.partial_sites.items():
+        finding = f"the magnetic site {label} has the occupancy {occupancy:g}"
+        if not fills_sites:
+            raise InputError(
+                f'{finding}, and disorder is not modelled. To take it as full, set model.occupancy = "full"'
+            )
+        warnings.append(f"{finding}, and is taken as full")
     triplets = operations_in(block, structure, warnings.append)
     operations = operations_of(triplets)
     objections = structure.objections(operations)
     if objection := next((objections[atom] for atom in structure.magnetic_atoms if atom in objections), None):
         raise InputError(objection)
-    ideal = _idealized(structure, operations)
+    ideal, ions = _idealized(structure, operations)
     if _bonds_differ(ideal, structure):
         places = [f"{label} at {(place.round(5) + 0.0).tolist()}" for label, place in ideal.listed.items()]
         if not np.array_equal(ideal.vectors, structure.vectors):
@@ -55,23 +68,30 @@ def _parsed(text: str, magnetic: tuple[str, ...]) -> CifFile:
         )
     sites = {label: place.tolist() for label, place in ideal.listed.items()}
     named_by = {atom.label: atom.named_by or 0 for atom in structure.magnetic_atoms}
-    return CifFile({"vectors": ideal.vectors.tolist(), "operations": triplets, "sites": sites}, named_by, warnings)
+    crystal: dict[str, Any] = {"vectors": ideal.vectors.tolist(), "operations": triplets, "sites": sites}
+    if seeks_symmetry or len(operations) == 1 or is_magnetic(block):  # an order has less symmetry than its couplings
+        crystal["found"] = keys_of_found_symmetry(ions, operations)
+    return CifFile(crystal, named_by, is_magnetic(block), warnings)
 
 
-def _block_with_atoms(text: str) -> gemmi.cif.Block:
+def _block_with_atoms(text: str, name: str | None) -> gemmi.cif.Block:
     try:
         blocks = [block for block in gemmi.cif.read_string(text) if block.find_values("_atom_site_fract_x")]
     except (RuntimeError, ValueError) as error:
         raise InputError(f"it is no whole CIF file: {str(error).replace('string:', 'line ')}") from None
-    if len(blocks) != 1:
-        names = ", ".join(block.name for block in blocks)
-        raise InputError(f"it has several structures ({names}); keep one" if blocks else "it lists no atoms")
-    if not blocks[0].find_values("_atom_site_label"):
+    if not (by_name := {block.name: block for block in blocks}):
+        raise InputError("it lists no atoms")
+    if name is None and len(blocks) > 1:
+        raise InputError(f"it has several structures; choose one of {', '.join(by_name)} with model.cif_block")
+    spellings = [blocks[0].name] if name is None else [name, name.removeprefix("data_")]
+    if (block := next(filter(None, (by_name.get(spelt_as_in(each, by_name)) for each in spellings)), None)) is None:
+        raise InputError(f"it has no structure {name!r} for model.cif_block; {suggest(str(name), by_name)}")
+    if not block.find_values("_atom_site_label"):
         raise InputError("its atoms have no _atom_site_label")
-    return blocks[0]
+    return block
 
 
-def _idealized(structure: Structure, operations: Sequence[Operation]) -> Crystal:
+def _idealized(structure: Structure, operations: Sequence[Operation]) -> tuple[Crystal, IdealIons]:
     """Undo the rounding, first by the file's own operations, and then by any others that the atoms have."""
     orbits = structure.orbits(operations)
     members = [(atom, turn, place) for atom, orbit in orbits.items() for turn, place in orbit.items()]
@@ -83,10 +103,11 @@ def _idealized(structure: Structure, operations: Sequence[Operation]) -> Crystal
         elements=[atom.element for atom, _, _ in members],
         is_magnetic=np.array([atom.named_by is not None for atom, _, _ in members]),
     )
-    vectors, places = ions.idealized(operations)
+    ideal = ions.idealized(operations)
     magnetic = [(atom.label, turn) for atom, turn, _ in members if atom.named_by is not None]
-    listed = {label: place for (label, turn), place in zip(magnetic, places, strict=True) if turn == 0}
-    return _with_thirds(Crystal(vectors, operations, _in_their_own_cells(listed, structure), FEWEST_LENGTHS), structure)
+    listed = {label: place for (label, turn), place in zip(magnetic, ideal.places, strict=True) if turn == 0}
+    crystal = Crystal(ideal.vectors, operations, _in_their_own_cells(listed, structure), FEWEST_LENGTHS)
+    return _with_thirds(crystal, structure), ideal
 
 
 def _with_thirds(crystal: Crystal, structure: Structure) -> Crystal:

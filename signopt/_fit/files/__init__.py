@@ -1,0 +1,1 @@
+"""Reads measured curves, as instruments and people save them."""

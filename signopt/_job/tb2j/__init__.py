@@ -1,0 +1,1 @@
+"""From the exchange.out of TB2J to the crystal and the couplings of a job."""
