@@ -76,16 +76,16 @@ def renumbered(basis: BasisSection, first_spin: int) -> BasisSection:
 
 
 def _with_a_crystal(section: ModelSection, warn: Callable[[str], None]) -> ModelSection:
-    keys = section.as_given(*CRYSTAL_FILE_KEYS)
+    keys, is_magnetic = section.as_given(*CRYSTAL_FILE_KEYS), False
     if section.tb2j is not None:
         keys |= keys_from_tb2j(section, warn)
     elif section.cif is not None:
         file = read_cif(section, warn)
         keys |= {"crystal": file.crystal} | lists_by_label(section, file.named_by, warn)
-        keys |= {"symmetry": "find"} if file.is_magnetic and section.symmetry != "file" else {}
+        is_magnetic = file.is_magnetic
     else:
         keys |= lists_by_label(section, dict.fromkeys(keys["crystal"]["sites"], 0), warn)
-    checked = with_chosen_symmetry(_with_implied_couplings(checked_section(keys)), warn)
+    checked = with_chosen_symmetry(_with_implied_couplings(checked_section(keys)), is_magnetic, warn)
     check_distances(checked)
     if section.cif is not None:
         warn_of_split_lengths(checked, warn)

@@ -1,6 +1,6 @@
-"""Decides whether a job gets the symmetry that spglib finds in a file in P 1.
+"""Decides whether a job gets the symmetry that spglib finds in a magnetic file, or in one in P 1.
 
-Version 0.2 took such a file at its word, and a job that was written for that must keep its meaning.
+Version 0.2 took a file in P 1 at its word, and a job that was written for that must keep its meaning.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,7 @@ def without_found_symmetry(section: ModelSection) -> ModelSection:
     return section.model_copy(update={"crystal": crystal})
 
 
-def with_chosen_symmetry(section: ModelSection, warn: Callable[[str], None]) -> ModelSection:
+def with_chosen_symmetry(section: ModelSection, is_magnetic: bool, warn: Callable[[str], None]) -> ModelSection:
     found = cast(CrystalSection, section.crystal).found
     if not found or section.symmetry == "find":
         return section
@@ -38,6 +38,8 @@ def with_chosen_symmetry(section: ModelSection, warn: Callable[[str], None]) -> 
         cause = str(error).split(";")[0].split(". ")[0]
         warn(f"{_finding(found)}, but the job does not ({cause}), so it is not used. {CHOICE.format('file', 'find')}")
         return plain
+    if is_magnetic:
+        return section.model_copy(update={"symmetry": "find"})
     if is_the_same_hamiltonian(section, plain):
         return section
     if _has_a_dm_for_a_whole_length(section, plain):
@@ -50,7 +52,7 @@ def with_chosen_symmetry(section: ModelSection, warn: Callable[[str], None]) -> 
 
 
 def _finding(found: FoundSymmetry) -> str:
-    return f"the file is in P 1, and its atoms have the symmetry {found.group}"
+    return f"beyond what their file states, the atoms have the symmetry {found.group}"
 
 
 def _tensors_of(section: ModelSection) -> dict[Any, np.ndarray]:

@@ -34,7 +34,7 @@ def energy(keys):
     return signopt.diagonalize(signopt.Model(**keys), 0.5).energy.mean[0]
 
 
-@pytest.mark.filterwarnings("ignore:the file is in P 1")
+@pytest.mark.filterwarnings("ignore:beyond what their file states")
 @pytest.mark.parametrize("keys", [WITH_DM, G | {"symmetry": "find"}], ids=["dm", "g"])
 def test_the_found_symmetry_carries_tensors_as_the_named_group_does(keys_of, keys):
     found = energy(keys_of(KAGOME_IN_P1, **keys))
@@ -56,6 +56,13 @@ def test_a_job_that_takes_p1_at_its_word_keeps_its_meaning(keys_of, keys):
 def test_a_forbidden_dm_is_refused_if_the_symmetry_is_asked_for(keys_of):
     with pytest.raises(InputError, match="forbids"):
         signopt.Model(**keys_of(KAGOME_IN_P1, couplings={"J1": {"dm": [0.3, 0, 0]}}, symmetry="find"))
+
+
+def test_a_magnetic_file_gets_the_symmetry_of_its_atoms_unless_that_forbids_the_job(keys_of):
+    text = KAGOME_IN_P1 + "loop_\n_space_group_symop_magn_operation.xyz\nx,y,z,+1\n"
+    assert energy(keys_of(text, **G)) == pytest.approx(energy(keys_of(KAGOME, **G)))
+    with pytest.warns(UserWarning, match="so it is not used"):
+        signopt.Model(**keys_of(text, couplings={"J1": {"dm": [0.3, 0, 0]}}))
 
 
 def test_other_atoms_lower_the_symmetry(keys_of):
