@@ -29,7 +29,7 @@ def lists_by_label(section: ModelSection, named_by: Mapping[str, int], warn: Cal
             table = dict(zip(sorted(labels, key=named_by.__getitem__), given, strict=True))
             lists[key] = in_order_of(labels, key, table)
             if lists[key] != given:
-                entries = ", ".join(f"{label} = {value!r}" for label, value in table.items())
+                entries = ", ".join(f"{label} = {value!r}".removesuffix(".0") for label, value in table.items())
                 warn(
                     f"model.{key} follows the order of model.magnetic, where version 0.2 took that of the file. "
                     f"To confirm it, write {key} = {{ {entries} }}"
