@@ -52,7 +52,9 @@ def _target(value: Any) -> Any:
     with contextlib.suppress(ValueError):
         if isinstance(value, str) and value.strip().endswith("%") and 0 < (percent := float(value.strip()[:-1])) < 100:
             return f"{percent!r}%"
-    raise ValueError(f'an error is a positive number such as 1e-4, or a share such as "2%"; not {value!r:.60}')
+    raise ValueError(
+        f'an error is a positive number such as 1e-4, or a share such as "2%", below 100%; not {value!r:.60}'
+    )
 
 
 def allowed_error(target: float | str, size: float) -> float:

@@ -24,7 +24,7 @@ class Source(StrEnum):
     ASKED = "direct, as asked"
     UNRELIABLE = "direct: the point is unreliable"
     TOO_FEW = f"direct: fewer than {FEWEST_NODES} temperatures are reliable"
-    NO_GAIN = "direct: the temperatures are too far apart to tell more"
+    NO_GAIN = "direct: the other temperatures are too far off, or too noisy, to tell more"
     DISAGREEMENT = "direct: the energies and the direct values fit no smooth curve here"
 
 

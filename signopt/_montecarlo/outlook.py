@@ -2,6 +2,7 @@
 
 import math
 
+from signopt._estimate import PlusMinus
 from signopt._samplers.cost_race import CLEAR_SIGN, first_heat_work, job_work, measured, warmed
 from signopt._samplers.protocol import WORK_PER_SECOND, Setup, Workshop
 from signopt._samplers.racing import Entrant
@@ -37,8 +38,9 @@ def warn_if_hopeless(workshop: Workshop, setup: Setup) -> None:
         power = min(3, max(2, math.log(log_signs[0] / log_signs[1]) / math.log(WARMER)))
         reach = temperature * (log_signs[0] / math.log(REACH)) ** (1 / power)
         workshop.warn(
-            f"At T = {coldest:g}, the sign will probably be lost: it is {cold.sign:.2f} at T = {temperature:.3g}, and "
-            f"may fall to {_power_of_ten(log_sign)} or less. A first result there would take at least "
+            f"At T = {coldest:g}, the sign will probably be lost: it is {PlusMinus(cold.sign, cold.sign_error)} at "
+            f"T = {temperature:.3g}, and may fall to {_power_of_ten(log_sign)} or less. "
+            "A first result there would take at least "
             f"{cpu_time(log_work - math.log(WORK_PER_SECOND))}, which is more than this job has. "
             f"The sign is {REACH} at about T = {reach:.2g}, which is the reach. Fewer spins reach further."
         )

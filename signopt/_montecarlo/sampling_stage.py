@@ -10,7 +10,6 @@ from signopt._errors import Stopped
 from signopt._frame.results import write_points, write_whole
 from signopt._frame.session import Session
 from signopt._job.schema import Job
-from signopt._model.operators import dimension_of
 from signopt._montecarlo.finishing import finished_points
 from signopt._montecarlo.points import sampled_point
 from signopt._montecarlo.response import Stencil
@@ -25,7 +24,6 @@ from signopt._tasks import Task
 
 SHORTEST_TURN, SHORTEST_TURN_SHARE = 1.0, 0.01  # in seconds, and of the time since sampling began
 RESULTS_SECONDS = 60
-FEW_STATES, LONG_SECONDS = 2**16, 20  # a diagonalization or Lanczos takes about that long
 
 Stencils = dict[Session, list[Stencil]]  # for each session that is the user's, and no helper
 
@@ -117,21 +115,12 @@ class _Chains(TaskQueue):
         return write_points(session, [self.points[session][setup.temperature] for setup in listed], sums)
 
 
-def _mention_diagonalization(sessions: list[Session], cpu_seconds: float) -> None:
-    is_small = all(dimension_of(session.model.spins[:20]) <= FEW_STATES for session in sessions)
-    if is_small and cpu_seconds > LONG_SECONDS * len(sessions):
-        sessions[0].screen.say(
-            "A model this small needs no sampling: python -m signopt.exact solves the same job, at any temperature."
-        )
-
-
 def sample(job: Job, setups: Setups, stencils: Stencils, out: Path, shares: Shares) -> Stage:
     session, stop = next(iter(setups)), None
     with Checkpoints(session.warn) as checkpoints:
         chains = _Chains(job, setups, stencils, out, shares, checkpoints)
         total = sum((slot.order.sweeps + slot.progress.thermalization) * slot.guessed_work for slot in chains.slots)
         left = sum(slot.sweeps_left * slot.guessed_work for slot in chains.slots)
-        _mention_diagonalization(list(stencils), sum(slot.seconds_left for slot in chains.slots))
         with session.screen.progress(f"Sampling {len(chains.slots)} chains", total - left, total) as chains.advance:
             try:
                 session.farm.work_off(chains)

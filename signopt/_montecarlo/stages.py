@@ -52,7 +52,8 @@ def _reason(job: Job, prospect: Prospect) -> str:
     if prospect.is_too_dear:
         duration = cpu_time(math.log(max(1, prospect.cpu_seconds)))
         return (
-            f"It would take about {duration} more, or {prospect.default_runs:.2g} times the default work. "
+            f"It would take about {duration} more, or {prospect.default_runs:.2g} times the default work; "
+            "far more if a share is asked of a mean that is not resolved. "
             "Ask for less, or allow that with a limit in run.walltime or run.sweeps."
         )
     if job.run.sweeps or job.run.effort:

@@ -95,7 +95,9 @@ class BlockSampler(Sampler):
             rivals = [(number, form) for number in range(1 if is_near else len(splits)) for form in forms[number]]
             if is_near and is_settled:
                 rivals = [] if tuned else [(0, outcome.form)]
-            usual = {f"{number} {form}": Coupled.at(splits[number], temperature, form=form) for number, form in rivals}
+            # Far below the race, a few low levels would decide the ports, and those lose much of the sign.
+            warm = max(temperature, outcome.temperature)
+            usual = {f"{number} {form}": Coupled.at(splits[number], warm, form=form) for number, form in rivals}
             return {
                 name: BlockSetup(each.as_in(problem, temperature), temperature)
                 for name, each in (tuned | usual).items()

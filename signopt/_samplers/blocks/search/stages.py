@@ -91,7 +91,13 @@ class _Search:
         tried = self._limits_worth_a_try(limits, standings[0], work) or small
         why = "" if tried[-1] == limits[-1] else "; larger ones would not pay, or need a longer basis.search_time"
         self._workshop.say(f"Searching for blocks of up to {tried[-1]} states{why}")
-        return self._with_ports(self._with_large_blocks(tried, standings[0], work), work)
+        standings = self._with_large_blocks(tried, standings[0], work)
+        if self._coldest < standings[0].setup.temperature == self._lowest_raced:
+            self._workshop.warn(
+                f"Larger blocks do go that much colder: at T = {self._lowest_raced:.2g}, their sign is "
+                f"{standings[0].sign:.2f}. So T = {self._coldest:g} may be within reach after all."
+            )
+        return self._with_ports(standings, work)
 
     def _allow_for_the_reach_of(self, small: Entrant) -> None:
         """Heats far below any reach are slow and tell nothing, and the user need not wait for them to hear of it."""
