@@ -9,6 +9,7 @@ import numpy as np
 from signopt._estimate import PlusMinus
 
 ResultPath = tuple[str, ...]  # as ("energy",), or ("bond_correlations", "J1") for a result in a group
+IN_TIME = "imaginary_time"
 
 
 @dataclass(eq=False)
@@ -31,6 +32,9 @@ class Point:
     heat_correlation: float = 0  # of the errors of its energy and its direct specific heat
     # Where a result draws on other points of its job: the correlation of its error with theirs, by their temperature.
     error_correlations: dict[ResultPath, dict[float, float]] = field(default_factory=dict)
+    # For each series of results, such as ("imaginary_time", "1/2"): the name and the values of what they depend on.
+    axes: dict[ResultPath, tuple[str, list]] = field(default_factory=dict)
+    lag_correlations: dict[ResultPath, np.ndarray] = field(default_factory=dict)  # of the errors within such a series
 
     @property
     def reliable(self) -> bool:
@@ -43,6 +47,17 @@ class Point:
     def result(self, *path: str) -> PlusMinus:
         """Return a result, which is empty if the point does not have it."""
         return self.results.get(path, PlusMinus())
+
+    def paths_in(self, series: ResultPath) -> list[ResultPath]:
+        return [(*series, str(place)) for place in range(len(self.axes[series][1]))]
+
+    def values_in(self, series: ResultPath) -> np.ndarray:
+        """Return the means and the errors of a series, with NaN for what is missing."""
+        return np.array([self.result(*path) for path in self.paths_in(series)], float).T
+
+    def whole_of(self, path: ResultPath) -> ResultPath:
+        """Return the series that a result is in, or else its own path."""
+        return path[:-1] if path[:-1] in self.axes else path
 
 
 def covariance_of(points: Sequence[Point], path: ResultPath) -> np.ndarray:

@@ -82,15 +82,15 @@ def ensemble_of(sampler, model, temperature):
     return sampler_named(sampler).ensemble.usual(model, temperature)
 
 
-def sample(out, model, basis=None, **run):
-    return _points(_perform(run_job, out, model, basis, run))
+def sample(out, model, basis=None, neutron=None, **run):
+    return _points(_perform(run_job, out, model, basis, run, neutron=neutron))
 
 
-def points_of_many_seeds(folder, model, basis, run):
+def points_of_many_seeds(folder, model, basis, run, **sections):
     """An endless supply of each seed's points, before any curve. They share their set-ups, and skip the disk."""
 
     def settle(farm):
-        job = check_job({"model": model, "basis": basis, "run": run | {"seed": SEED, "tempering": False}})
+        job = check_job({"model": model, "basis": basis, "run": run | {"seed": SEED, "tempering": False}, **sections})
         with open_sessions("qmc", job, folder, farm, Screen(quiet=True), check_problem) as (session,):
             session.samplers = able_samplers(session.problem)
             return session, settle_setups(session)

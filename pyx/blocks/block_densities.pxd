@@ -17,10 +17,17 @@ cdef struct Density:
 
 
 cdef inline void set_density(Workspace *workspace, History *history, double time, Density *density) noexcept nogil:
+    cdef int32_t before = place_of(history, time)
+    set_density_after(workspace, history, kept_product(workspace, history, EARLY, before), before, time, density)
+
+
+cdef inline void set_density_after(
+    Workspace *workspace, History *history, const Product *early, int32_t before, double time, Density *density
+) noexcept nogil:
+    """`early` stands for the product of the events before that time, of which there are so many."""
     cdef const BlockTables *tables = &workspace.tables
     cdef const Sector *sectors = tables.sectors + history.info.first_sector
-    cdef int32_t before = place_of(history, time), after = history.size - before
-    cdef const Product *early = kept_product(workspace, history, EARLY, before)
+    cdef int32_t after = history.size - before
     cdef const Product *late = kept_product(workspace, history, LATE, after)
     cdef const Sector *start
     cdef const Sector *inner

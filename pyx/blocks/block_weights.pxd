@@ -137,24 +137,32 @@ cdef inline double floored(
 cdef inline Sampled weigh_parts(
     Workspace *workspace, const BlockInfo *info, int lowest, int highest, const Product *late, const Product *early
 ) noexcept nogil:
-    """f is the sum of |trace| over the parts that the products have. Where norms give a floor, a part is a sector."""
+    """f is the sum of |trace| over the parts that the products have. Where norms give a floor, a part is a sector.
+
+    A shadow is a part too, which counts with its share and adds nothing to the trace.
+    """
     cdef const BlockTables *tables = &workspace.tables
     cdef const Sector *sectors = tables.sectors + info.first_sector
     cdef Sampled sampled = Sampled(0, 0)
     cdef double complex trace
     cdef int sector, column, stop
+    cdef bint is_shadow
+    cdef double modulus
     for sector in range(lowest, highest + 1):
+        is_shadow = sector & (tables.copies - 1)
         column, stop = early.first_column, min(early.stop_column, sectors[sector].pitch)
         while column < stop:
             trace = trace_of_columns(
                 workspace, &sectors[sector], &sectors[sector + early.charge], late, early,
                 column, min(tables.part_width, stop - column),
             )
-            sampled.trace += trace
+            modulus = modulus_of(trace)
             if tables.floors_by_norm:
-                sampled.modulus += floored(workspace, info, sector, sector, late, early, modulus_of(trace))
+                modulus = floored(workspace, info, sector, sector, late, early, modulus)
+            if is_shadow:
+                sampled.modulus += tables.shadow_floor * modulus
             else:
-                sampled.modulus += modulus_of(trace)
+                sampled = Sampled(sampled.trace + trace, sampled.modulus + modulus)
             column += tables.part_width
     return sampled
 

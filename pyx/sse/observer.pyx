@@ -28,6 +28,15 @@ cdef double ALMOST_ZERO = 1e-60
 cdef double WORK_PER_OPERATOR = 4
 
 
+cdef bint has_a_probing_kink(PlainChain chain) noexcept nogil:
+    """Tell whether a moving probe changes a state. Such a vertex is no part of H, and has the phase 0."""
+    cdef uint32_t index
+    for index in range(chain.tables.probe_count, chain.string.size):
+        if modulus(chain.tables.phases[chain.string.operators[index].vertex]) == 0:
+            return True
+    return False
+
+
 cdef class DensityObserver(Observer):
     """The sample is the mean over the `members`: sets of traced clusters, of which there may be just an empty one."""
 
@@ -36,9 +45,10 @@ cdef class DensityObserver(Observer):
     cdef Tiles tiles
     cdef Layout layout
     cdef double floor, work
-    cdef const uint8_t[:, ::1] members          # by set and cluster
+    cdef const uint8_t[:, ::1] members          # by set and cluster, and last the probes' empty one
     cdef const uint8_t[::1] is_ever_traced
-    cdef bint traces, has_boosts
+    cdef bint traces, has_boosts, has_moving_probes
+    cdef bint is_probing                        # whether a moving probe changes a state just now
     cdef double unboosted                       # |W| over what the boosts of weak bonds make of it
     cdef Density *densities
     cdef const double **histories               # by cluster
@@ -61,9 +71,9 @@ cdef class DensityObserver(Observer):
         self.tile_arrays, self.tiles = tiles, tiles_from(tiles)
         _, planes, size, _ = tiles.values.shape
         self.layout = Layout(size, size * size, planes == 3)
-        self.members, self.floor, self.cluster_count = members, floor, members.shape[1]
+        self.members, self.floor, self.cluster_count = members, floor, members.shape[1] - 1
         self.is_ever_traced, self.traces = members.max(axis=0), members.any()
-        self.has_boosts = tables.has_boosts
+        self.has_boosts, self.has_moving_probes = tables.has_boosts, tables.has_moving_probes
         self.probes, self.kind_of = probes, tables.model.kind_of
         self.matrices, self.slots = local.matrices, local.slots
         self.products, self.coefficients = local.products, local.coefficients
@@ -89,6 +99,7 @@ cdef class DensityObserver(Observer):
         cdef double complex weight, mean_weight = 0
         cdef double unsigned_weight
         self.read_states(chain)
+        self.is_probing = self.has_moving_probes and has_a_probing_kink(chain)
         if self.traces:   # a trace depends on the diagonal operators, so these cannot be averaged out as well
             self.multiply_histories(chain)
             sample.order, sample.order_pairs = order, order * (order - 1)
@@ -162,7 +173,9 @@ cdef class DensityObserver(Observer):
             bond = chain.tables.bonds[chain.string.operators[index].bond]
             if not (is_traced[bond.site[0]] | is_traced[bond.site[1]]):
                 phase = phase_product(phase, chain.tables.phases[chain.string.operators[index].vertex])
-        self.unboosted = modulus(phase) if self.has_boosts else 1
+        self.unboosted = modulus(phase) if self.has_boosts or self.has_moving_probes else 1
+        if self.is_probing and self.floor == 1:   # under a lower floor, a traced cluster's share leaves it out
+            self.unboosted = 0
         share[0] += shares * self.unboosted / self.members.shape[0]
         return traces * (phase.real + 1j * phase.imag)
 
@@ -199,7 +212,7 @@ cdef class DensityObserver(Observer):
 
     cdef double unsigned_weight(self) noexcept nogil:
         """Return |W| over the weight that is sampled, if no probe changes a state."""
-        cdef double weight = self.unboosted
+        cdef double weight = 0 if self.is_probing else self.unboosted
         cdef uint32_t cluster
         for cluster in range(self.cluster_count):
             if self.densities[cluster].before != self.densities[cluster].after:

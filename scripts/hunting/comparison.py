@@ -14,6 +14,15 @@ from .product import Product
 
 ROUNDING = 1e-8  # of a result's scale; it covers the last digits of the Bohr magneton too
 NEVER_NEGATIVE = ("specific_heat", "entropy", "susceptibility")
+GROUPS = (
+    "lab",
+    "bond_correlations",
+    "structure_factor",
+    "correlations",
+    "imaginary_time",
+    "static_susceptibility",
+    "binder_ratio",
+)
 UNSEARCHED = {"kind": "computational", "cluster": "site"}
 
 
@@ -28,12 +37,14 @@ class Pull(NamedTuple):
 
 def reliable_results(point: Keys) -> Iterator[tuple[str, float, float]]:
     """Yield the name, mean and error of each, with names such as "lab.entropy"."""
-    groups = [group for group in ("lab", "bond_correlations", "structure_factor") if group in point]
-    results = {name: point[name] for name in EXTENSIVE if name in point}
-    results |= {f"{group}.{key}": result for group in groups for key, result in point[group].items()}
+    results = {name: point[name] for name in (*EXTENSIVE, "neutron_powder", "neutron_intensity") if name in point}
+    results |= {f"{group}.{key}": result for group in GROUPS for key, result in point.get(group, {}).items()}
     for name, result in results.items():
-        if name not in point["unreliable_results"] and None not in result.values():
-            yield name, result["mean"], result["error"]
+        entries = {name: (result["mean"], result["error"])}
+        if isinstance(result["mean"], list):
+            entries = {f"{name}.{place}": pair for place, pair in enumerate(zip(*entries[name], strict=True))}
+        if name not in point["unreliable_results"]:
+            yield from ((entry, *pair) for entry, pair in entries.items() if None not in pair)
 
 
 def scales_of(magnet: Magnet, temperature: float) -> dict[str, np.ndarray]:
@@ -47,7 +58,7 @@ def pulls_against(point: Keys, magnet: Magnet, truth: dict, doubts: dict | None 
     solver = "lanczos" if point.get("method") == "lanczos" else point["sampler"]
     scales = scales_of(magnet, temperature := point["temperature"])
     for name, mean, error in reliable_results(point):
-        error = max(error, ROUNDING * scales.get(name, 1))
+        error = max(error, ROUNDING * scales.get(name, max(1, abs(mean))))
         if math.isfinite(doubt := (doubts or {}).get(name, 0)):
             yield Pull(solver, name, temperature, (mean - truth[name]) / math.hypot(error, doubt))
         if name in NEVER_NEGATIVE and mean < -5 * error:
@@ -58,16 +69,21 @@ def _named(values: np.ndarray, magnet: Magnet) -> dict:
     return with_lab_units(dict(zip(EXTENSIVE, values, strict=True)), magnet.unit)
 
 
+def thermodynamics_of(point: Keys, magnet: Magnet, solved: Solved) -> dict:
+    """Return the truth for the extensive results, and for the point's bonds."""
+    truth = _named(solved.totals(temperature := point["temperature"]) / len(magnet.ions), magnet)
+    bonds = point.get("bond_correlations", ())
+    return truth | {f"bond_correlations.{name}": solved.bond_correlation(name, temperature) for name in bonds}
+
+
 def against_the_oracle(points: list[Keys], magnet: Magnet, cells: np.ndarray | None = None) -> Iterator[Pull]:
     """`cells` are those of the spins along a chain or ladder, for its structure factor."""
     solved = Solved(magnet)
     for point in points:
-        truth = _named(solved.totals(temperature := point["temperature"]) / len(magnet.ions), magnet)
-        for name in point.get("bond_correlations", ()):
-            truth[f"bond_correlations.{name}"] = solved.bond_correlation(name, temperature)
+        truth = thermodynamics_of(point, magnet, solved)
         for name in point.get("structure_factor", ()):
             phases = 2 * np.pi * float(Fraction(name)) * np.asarray(cells)
-            truth[f"structure_factor.{name}"] = solved.structure_factor(phases, temperature)
+            truth[f"structure_factor.{name}"] = solved.structure_factor(phases, point["temperature"])
         yield from pulls_against(point, magnet, truth)
 
 

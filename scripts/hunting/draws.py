@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import crystals, fits, models, relations, stuck
+from . import correlations, crystals, fits, models, relations, stuck
 from .chance import Chance, Keys, pick
 from .comparison import Pull, against_the_oracle, expanded, expansion_job, finite_job
 from .meaning import cell_of, magnet_of
@@ -61,6 +61,7 @@ def relation(chance: Chance, product: Product) -> Iterator[Pull]:
 
 Family = Callable[[Chance, Product], Iterator[Pull]]
 IN_TURN: list[Family] = [*[expansion, crystal, anisotropic] * 5, *[relation] * 3, hard_to_mix, fits.fit]
+IN_TURN += [correlations.correlated] * 5
 FAMILIES = {family.__name__: family for family in IN_TURN}
 
 

@@ -107,16 +107,20 @@ class Solved:
     def _mean(self, operator: sparse.csr_array, temperature: float) -> float:
         return float(np.sum(self._states.conj() * (operator @ self._states), axis=0).real @ self._weights(temperature))
 
+    def _kubo(self, elements: np.ndarray, temperature: float) -> float:
+        """Return the mean of <A^+(tau) A(0)> - |<A>|^2 over tau, from the elements of A between the levels."""
+        weights, gaps = self._weights(temperature), np.abs(self._levels - self._levels[:, None])
+        kernel = np.maximum.outer(weights, weights) * special.exprel(
+            -gaps / temperature / self._magnet.energy_per_kelvin
+        )
+        return np.sum(kernel * np.abs(elements - elements.diagonal() @ weights * np.eye(len(elements))) ** 2)
+
     def totals(self, temperature: float) -> np.ndarray:
         """Return the EXTENSIVE results of the whole magnet. chi is Kubo's integral."""
         weights, levels = self._weights(temperature), self._levels
         beta = 1 / (temperature * self._magnet.energy_per_kelvin)
-        kernel = np.maximum.outer(weights, weights) * special.exprel(-beta * np.abs(levels - levels[:, None]))
         moments = [elements.diagonal().real @ weights for elements in self._elements]
-        deviations = (
-            elements - moment * np.eye(len(elements)) for elements, moment in zip(self._elements, moments, strict=True)
-        )
-        kubo = [np.sum(kernel * np.abs(deviation) ** 2) for deviation in deviations]
+        kubo = [self._kubo(elements, temperature) for elements in self._elements]
         energy = weights @ levels
         heat = beta**2 * weights @ (levels - energy) ** 2
         return np.array([energy, heat, special.entr(weights).sum(), np.mean(moments), beta * np.mean(kubo)])
@@ -126,8 +130,31 @@ class Solved:
         return self._mean(sum(self._product(*bond[:2], np.eye(3)) for bond in bonds), temperature) / len(bonds)
 
     def structure_factor(self, phases: np.ndarray, temperature: float) -> float:
-        wave: Any = sum(np.exp(1j * phase) * spin[2] for phase, spin in zip(phases, self._spins, strict=True))
-        return self._mean(wave.conj().T @ wave, temperature) / len(phases)
+        return self._mean(self._wave(phases).conj().T @ self._wave(phases), temperature) / len(phases)
+
+    def _wave(self, phases: np.ndarray) -> Any:
+        return sum(np.exp(1j * phase) * spin[2] for phase, spin in zip(phases, self._spins, strict=True))
+
+    def binder_ratio(self, phases: np.ndarray, temperature: float) -> float:
+        square = self._wave(phases).conj().T @ self._wave(phases)
+        return self._mean(square @ square, temperature) / (self._mean(square, temperature) ** 2 or math.nan)
+
+    def in_imaginary_time(self, phases: np.ndarray, temperature: float, time: float) -> float:
+        above, wave = (self._levels - self._levels[0]) / self._magnet.energy_per_kelvin, self._wave(phases)
+        forth, back = (
+            (self._states * np.exp(-span * above)) @ self._states.conj().T for span in (time, 1 / temperature - time)
+        )
+        return np.trace(back @ (wave.conj().T @ (forth @ wave))).real / np.exp(-above / temperature).sum() / len(phases)
+
+    def static_susceptibility(self, phases: np.ndarray, temperature: float) -> float:
+        elements = self._states.conj().T @ (self._wave(phases) @ self._states)
+        return self._kubo(elements, temperature) / temperature / len(phases)
+
+    def pair_tensors(self, temperature: float) -> np.ndarray:
+        """Return the real part of <S_i^a S_j^b>, by i, j, a and b."""
+        roots = self._states * np.sqrt(self._weights(temperature))
+        images = np.array([[(operator @ roots).ravel() for operator in spin] for spin in self._spins])
+        return np.einsum("iax,jbx->ijab", images.conj(), images, optimize=True).real
 
 
 def with_lab_units(results: dict[str, np.ndarray], unit: str | None) -> dict[str, np.ndarray]:

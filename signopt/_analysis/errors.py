@@ -11,14 +11,14 @@ FIELLER_SIGMAS = 3.5
 FEW_DECIDING_SHARE = 0.12  # of the bins; it is a third for Gaussian noise
 
 
-def ratio_error(pool: Pool, estimator: Estimator) -> float:
+def ratio_error(pool: Pool, estimator: Estimator, divisor: Estimator = weight) -> float:
     """Return the jackknife error, widened if need be so that four errors span Fieller's 3.5 sigma interval for a ratio.
 
     A ratio with a noisy sign has a long tail, which the jackknife alone would miss. A sign known to 3.5% or
     better widens nothing.
     """
-    noise = FIELLER_SIGMAS * pool.error(weight) / pool.value(weight)
-    skew = abs(pool.correlation(estimator, weight)) * noise
+    noise = FIELLER_SIGMAS * pool.error(divisor) / pool.value(divisor)
+    skew = abs(pool.correlation(estimator, divisor)) * noise
     far_end = FIELLER_SIGMAS * (skew + math.sqrt(skew**2 + 1 - noise**2)) / (1 - noise**2)
     return pool.error(estimator) * max(1, far_end / 4)
 

@@ -31,6 +31,8 @@ def possible_ranges(model: SpinModel, temperature: float) -> dict[str, PossibleR
         "susceptibility": PossibleRange(0, math.inf, model.saturation**2 / temperature),
         "structure_factor": PossibleRange(0, math.inf, largest**2),
         "bond_correlations": PossibleRange(-largest * (largest + 1), largest**2, largest**2),
+        "correlations": PossibleRange(-largest * (largest + 1), largest * (largest + 1), largest**2),
+        "binder_ratio": PossibleRange(1, math.inf, 1),
     }
 
 

@@ -1,10 +1,11 @@
 """From the bins of a point's chains to its results, each with an error and a verdict of its own.
 
-Each test's threshold lets a sound result pass in all but about one case in 10,000.
+Each test's threshold lets a sound result pass in all but about one case in 10,000. The correlators are so many that
+theirs are set for them all together.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from signopt._statistics.bins import Bins
 from signopt._statistics.correlation import autocorrelation_time, neighbours_correlate, widening_for_neighbours
 from signopt._statistics.jackknife import Estimator, Pool
 from signopt._statistics.resolution import is_resolved
+from signopt._statistics.samples import SAMPLES
 from signopt._statistics.sums import ROUND_TRIPS, imaginary_sign, sign, weight
 
 SIGN, ENERGY, HEAT = ("sign",), ("energy",), ("specific_heat",)
@@ -32,6 +34,8 @@ FEWEST_ROUND_TRIPS = 30
 UNSEEN_EVENTS = 2
 UNSEEN_SPELL = 100  # the sweeps that an excitation may last, if too few were seen to tell
 FEWEST_UNSIGNED_SHARE, FEWEST_UNSIGNED_SWEEPS = 0.01, 1000
+FEWEST_SAMPLES = 200  # of the correlators
+RESULTS_FOR_AN_ALARM = 20  # of the correlators: all have the chance of a false alarm that so many other results do
 
 
 class Observable(NamedTuple):
@@ -39,6 +43,7 @@ class Observable(NamedTuple):
     bound: Bound = lambda probability: 0
     is_unsigned: bool = False
     control: Estimator | None = None
+    divisor: Estimator | None = None  # of one that is made of the correlators' samples, in place of the sign
 
 
 @dataclass(eq=False)
@@ -49,11 +54,12 @@ class Analysis:
     autocorrelation_time: float | None = None
     round_trips: int | None = None
     heat_correlation: float = 0  # of the errors of the energy and the specific heat
+    error_correlations: Callable[[Sequence[ResultPath]], np.ndarray] = lambda paths: np.eye(len(paths))
 
     def doubt(self, paths: Sequence[ResultPath], warnings: Sequence[str]) -> None:
-        if warnings and (new := [path for path in paths if path not in self.unreliable]):
-            self.warnings += warnings
-            self.unreliable += new
+        if warnings and (new := set(paths) - set(self.unreliable)):
+            self.warnings += [warning for warning in warnings if warning not in self.warnings]
+            self.unreliable += [path for path in paths if path in new]
 
 
 def analyse(
@@ -71,32 +77,37 @@ def analyse(
     if not (measured := [bins for bins in chains if bins.sweeps]):
         analysis.doubt(everything, ["no sweep has been measured yet: run the job again"])
         return analysis
-    run = _Run(Pool.of(measured), thermalization, may_temper, planned_sweeps)
+    sampled = [path for path in observables if observables[path].divisor]
+    run = _Run(Pool.of(measured), thermalization, may_temper, planned_sweeps, len(sampled))
     analysis.autocorrelation_time, analysis.round_trips = run.time, run.round_trips
     analysis.doubt(everything, list(run.faults()))
     analysis.doubt([SIGN, *signed], list(run.sign_faults()))
+    analysis.doubt(sampled, [] if is_exact or not sampled else list(run.sample_faults()))
 
     observables = {path: run.with_its_control(observable) for path, observable in observables.items()}
     # Negative signs may be too rare to have come up yet. Each would change the sum by 2.
     least_sign = Observable(sign, lambda probability: 0 if sign_free else probability)
     for path, observable in {SIGN: least_sign, **observables}.items():
         if path == SIGN or (run.reaches_unsigned() if observable.is_unsigned else run.has_sign):
-            is_ratio = path in signed
-            analysis.results[path], warnings = run.estimate(" ".join(path).replace("_", " "), observable, is_ratio)
+            name = " ".join(path[:1] if observable.divisor else path).replace("_", " ")
+            is_ratio = path != SIGN and not observable.is_unsigned
+            analysis.results[path], warnings = run.estimate(name, observable, is_ratio)
             if is_exact:  # its bins differ by rounding alone, which no test of statistics fits
                 continue
             # Every result depends on the sign, and a chain whose energy is stuck is stuck.
             analysis.doubt(everything if path in (SIGN, ENERGY) else [path], warnings)
     if run.has_sign and HEAT in observables:
         analysis.heat_correlation = run.correlation(observables[ENERGY].estimator, observables[HEAT].estimator)
+    analysis.error_correlations = lambda paths: run.correlations([observables[path].estimator for path in paths])
     return analysis
 
 
 class _Run:
     """The bins of all chains, at each length that is long enough for the sign and the energy."""
 
-    def __init__(self, finest: Pool, thermalization: int, may_temper: bool, planned_sweeps: int) -> None:
-        chains = len(set(finest.chain_of))
+    def __init__(self, finest: Pool, thermalization: int, may_temper: bool, planned_sweeps: int, sampled: int) -> None:
+        """`sampled` counts the results that are made of the correlators."""
+        chains, self._crowd = len(set(finest.chain_of)), max(1, sampled / RESULTS_FOR_AN_ALARM)
         self._remedies = Remedies(finest.sweeps, chains, thermalization, may_temper, planned_sweeps)
         pools = [finest.regrouped(math.ceil(count / chains)) for count in BIN_COUNTS]
         self._pools = [pool for pool in pools if len(pool) > 1 and _shortness(pool) <= 1] or pools[-1:]
@@ -135,6 +146,10 @@ class _Run:
         if abs(pool.value(imaginary_sign)) > 5.5 * pool.error(imaginary_sign) + 1e-9:
             yield self._remedies.imaginary_sign()
 
+    def sample_faults(self) -> Iterator[str]:
+        if (samples := self._pool.means()[SAMPLES] * self._pool.sweeps) < FEWEST_SAMPLES:
+            yield self._remedies.few_samples(float(samples), FEWEST_SAMPLES)
+
     def reaches_unsigned(self) -> bool:
         """A sampler may reach the unsigned ensemble by reweighting. Where few sweeps count, its results stay empty."""
         share = self._pool.value(lambda means: means["w"] ** 2 / means["w2"])
@@ -147,15 +162,20 @@ class _Run:
 
     def estimate(self, name: str, observable: Observable, is_ratio: bool) -> tuple[PlusMinus, list[str]]:
         """Return the observable's mean and error, with the reasons not to trust them."""
-        estimator = observable.estimator
+        estimator, divisor = observable.estimator, observable.divisor or weight
         if self.time is None:
             return PlusMinus.of(self._pool.value(estimator), math.nan), []
-        independent = [pool for pool in self._pools if not neighbours_correlate(pool, estimator)]
-        pool = independent[0] if independent else self._pools[-1]
-        seen = ratio_error(pool, estimator) if is_ratio and is_resolved(pool) else pool.error(estimator)
+        if observable.divisor and not is_resolved(self._pool, divisor):
+            return PlusMinus(), [self._remedies.unresolved_divisor(name)]
+        rarer = self._crowd if observable.divisor else 1
+        independent = next((pool for pool in self._pools if not neighbours_correlate(pool, estimator, rarer)), None)
+        pool = independent or self._pools[-1]
+        is_divided = is_ratio and is_resolved(pool, divisor)
+        seen = ratio_error(pool, estimator, divisor) if is_divided else pool.error(estimator)
         seen *= widening_for_neighbours(pool, estimator)
         is_rare = is_decided_by_few(pool, estimator)
-        unseen = observable.bound(self._unseen_probability(is_rare, is_frozen(pool, estimator), is_ratio))
+        never_changed = is_frozen(pool, estimator)
+        unseen = observable.bound(self._unseen_probability(is_rare, never_changed, is_ratio, bool(observable.divisor)))
         error = math.hypot(seen, largest_event(pool, estimator)) if is_rare else seen
 
         between_chains = chance_of_differences(self._coarse, self._coarse.chain_of, estimator)
@@ -165,9 +185,9 @@ class _Run:
         # What the bins do within the bound, or within rounding, is of no account.
         if self._has_enough_bins and 3 * error > max(unseen, 1e-12 * abs(pool.value(estimator))):
             place, count = self._coarse.positions()
-            if between_chains < FALSE_ALARM:
+            if between_chains < FALSE_ALARM / rarer:
                 warnings = [self._remedies.disagreement(name)]
-            elif chance_of_differences(self._coarse, 4 * place < count, estimator) < FALSE_ALARM:
+            elif chance_of_differences(self._coarse, 4 * place < count, estimator) < FALSE_ALARM / rarer:
                 warnings = [self._remedies.drift(name)]
             elif not independent:
                 warnings = [self._remedies.correlated(name, 10)]
@@ -176,8 +196,17 @@ class _Run:
     def correlation(self, first: Estimator, second: Estimator) -> float:
         return self._pool.correlation(first, second)
 
-    def _unseen_probability(self, is_rare: bool, never_changed: bool, is_ratio: bool) -> float:
+    def correlations(self, estimators: Sequence[Estimator]) -> np.ndarray:
+        """Return those of their errors. One that has no error goes with no other."""
+        residuals = np.nan_to_num([self._pool.residuals(estimator) for estimator in estimators])
+        sizes = np.linalg.norm(residuals, axis=1, keepdims=True)
+        directions = residuals / np.where(sizes > 0, sizes, 1)
+        return directions @ directions.T + np.diag(sizes.ravel() == 0)
+
+    def _unseen_probability(self, is_rare: bool, never_changed: bool, is_ratio: bool, is_sampled: bool) -> float:
         sweeps, spell = self._pool.sweeps, 2 * (self.time or 0.5)
+        if is_sampled:
+            spell = max(spell, 1 / float(self._pool.means()[SAMPLES]))
         if is_rare:
             spell = max(spell, UNSEEN_SPELL)
         if never_changed and self.round_trips:  # then only a configuration from the hot end can bring news

@@ -11,6 +11,7 @@ from functools import partial
 from signopt._model.quantities import Result
 from signopt._points import ResultPath
 from signopt._samplers.protocol import Problem, Setup
+from signopt._statistics.samples import SAMPLES
 
 Bound = Callable[[float], float]  # from the probability of an unseen excitation to the most that it adds
 ROUNDING = 1e-13
@@ -46,6 +47,7 @@ def bounds_for(problem: Problem, setup: Setup, moment: float) -> dict[ResultPath
 
     def observable(result: Result) -> Bound:
         slope, step = result.slope(temperature), max(result.step, sizes.get(result.quantities[0].column, 0))
+        step *= max(1, sizes.get(SAMPLES, 1)) if result.is_from_correlators else 1
         bias = sum(biases.get(quantity.column, 0) for quantity in result.quantities)
         return lambda probability: slope * max(probability * step, turned_over(probability, result.moment_power), bias)
 

@@ -42,6 +42,13 @@ class Remedies:
             "fewer spins or a better sampler helps"
         )
 
+    def few_samples(self, samples: float, needed: float) -> str:
+        remedy = self._more_sweeps(2 * needed / max(1, samples))
+        return f"only {samples:.0f} sweeps gave a sample of the correlations: {remedy}"
+
+    def unresolved_divisor(self, name: str) -> str:
+        return f"what the {name} is divided by is not resolved: {self._more_sweeps(10)}"
+
     def heavy_tails(self, deciding: float, needed: float) -> str:
         return (
             f"the sign has heavy tails, and about {deciding:.0f} sweeps decide it: "

@@ -87,6 +87,7 @@ def simulate(
     temperatures: ArrayLike,
     *,
     basis: Basis | Mapping[str, Any] | Location | None = None,
+    neutron: Mapping[str, Any] | None = None,
     scan: Mapping[str, Any] | None = None,
     out: Location | None = None,
     comm: Any = None,
@@ -99,6 +100,7 @@ def simulate(
         model: What is to be sampled. A lattice needs a size.
         temperatures: In the unit of the couplings, or in kelvin if the model has a unit.
         basis: A `Basis`, a basis file, or the keys of a job's `[basis]`. By default it is searched for.
+        neutron: The keys of a job's `[neutron]`.
         scan: The axes of a job's `[scan]`.
         out: A folder that keeps the work, so that the same call resumes it.
         comm: An mpi4py communicator, all of whose ranks make the same call and share the work.
@@ -116,13 +118,14 @@ def simulate(
     """
     section = basis if basis is None or isinstance(basis, Mapping) else {"file": basis}
     tree = {"model": keys_of(model), "basis": section, "run": {"temperatures": temperatures, **keys}, "scan": scan}
-    return _results_of(run_job, model, tree, out, comm, quiet)
+    return _results_of(run_job, model, tree | {"neutron": neutron}, out, comm, quiet)
 
 
 def diagonalize(
     model: Model,
     temperatures: ArrayLike,
     *,
+    neutron: Mapping[str, Any] | None = None,
     scan: Mapping[str, Any] | None = None,
     out: Location | None = None,
     comm: Any = None,
@@ -134,6 +137,7 @@ def diagonalize(
     Args:
         model: A lattice needs a size.
         temperatures: In the unit of the couplings, or in kelvin if the model has a unit.
+        neutron: The keys of a job's `[neutron]`.
         scan: The axes of a job's `[scan]`.
         out: A folder that keeps the work, so that the same call resumes it.
         comm: An mpi4py communicator, all of whose ranks make the same call and share the work.
@@ -152,7 +156,7 @@ def diagonalize(
     """
     tree = {"basis": keys.pop("basis", PLAIN_BASIS), "exact": _taken(ExactSection, keys), "scan": scan}
     tree |= {"model": keys_of(model), "run": {"temperatures": temperatures, **keys}}
-    return _results_of(diagonalize_job, model, tree, out, comm, quiet)
+    return _results_of(diagonalize_job, model, tree | {"neutron": neutron}, out, comm, quiet)
 
 
 def expand(
@@ -197,7 +201,7 @@ def _results_of(
     command: Callable[..., Summary], model: Model, tree: dict, out: Location | None, comm: Any, quiet: bool
 ) -> Results:
     if tree["scan"] and any(map(_needs_the_files, scanned_keys(plain(tree["scan"]), model._section))):
-        tree = tree | _as_typed(model, plain(tree.get("basis")))
+        tree = tree | _as_typed(model, plain(tree.get("basis")), plain(tree["run"]))
     results = Results(_call(command, tree, out, comm, quiet))
     if doubtful := [point for point in results.points if not point["reliable"]]:
         first = f"T = {doubtful[0]['temperature']:g}: {doubtful[0]['warnings'][0]}"
@@ -253,13 +257,13 @@ def _needs_the_files(key: str) -> bool:
     return section == "model" and name in READ_WITH_THE_FILES and (name != "couplings" or inner == [""])
 
 
-def _as_typed(model: Model, basis: dict[str, Any] | None) -> dict[str, Any]:
+def _as_typed(model: Model, basis: dict[str, Any] | None, run: dict[str, Any]) -> dict[str, Any]:
     """Return the model before its file was merged in, and groups of spins counted as in that file."""
-    basis = dict(basis or {})
-    for key, groups in basis.items():
-        if isinstance(groups, list):
-            basis[key] = [[site + model._first_spin for site in group] for group in groups]
-    return {"model": model._typed, "basis": basis}
+    basis, run = dict(basis or {}), dict(run)
+    for section, key in [(basis, "cluster"), (basis, "blocks"), (run, "pairs")]:
+        if isinstance(groups := section.get(key), list):
+            section[key] = [[site + model._first_spin for site in group] for group in groups]
+    return {"model": model._typed, "basis": basis, "run": run}
 
 
 def _find_bases(job: Job, out: Path, farm: Farm, screen: Screen) -> Tree:

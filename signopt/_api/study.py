@@ -35,9 +35,11 @@ from signopt._statistics.seeds import seed_sequence
 from signopt._tasks import Task
 
 # A study's files are named after its job. Keys that it does not use must not change the names of stored ones.
-LATER_KEYS = {"basis": {"blocks", "largest_block", "search_time"}, "run": {"tempering", "effort"}}
-LATER_SECTIONS = {"exact": True, "fit": True}
-LATER_MODEL_KEYS = ("cif", "magnetic", "crystal", "field_direction", "g", "unit")
+LATER_KEYS = {"basis": {"blocks", "largest_block", "search_time", "form"}}
+LATER_KEYS |= {"run": {"tempering", "effort", "precision", "specific_heat", "pairs", "time_slices"}}
+LATER_SECTIONS = {"exact": True, "fit": True, "neutron": True}
+LATER_MODEL_KEYS: tuple[str, ...] = ("cif", "magnetic", "crystal", "field_direction", "g", "unit")
+LATER_MODEL_KEYS += ("cif_block", "occupancy", "tb2j", "cutoff", "symmetry", "parameters", "directions", "static_field")
 
 
 class Profile(NamedTuple):

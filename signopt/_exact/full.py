@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+from signopt._correlations.correlators import CorrelatorMeans
+from signopt._correlations.spectra import exact_vectors
 from signopt._errors import InputError
 from signopt._estimate import PlusMinus
 from signopt._exact.unsigned import unsigned_spectrum
@@ -35,7 +37,7 @@ def check_full_memory(problem: Problem) -> None:
     """Rank 0 alone does the work. It holds the largest sector several times over, if eigenvectors are needed."""
     model, states = problem.model, largest_sector(problem)
     is_complex = any(term.matrix.imag.any() for term, _ in model.distinct_terms())
-    copies = 6 if needs_response(problem) else 4 if results_beside_the_moment(problem) else 1.2
+    copies = 6 if needs_response(problem) or problem.correlators else 4 if results_beside_the_moment(problem) else 1.2
     if (needed := copies * 8 * (1 + is_complex) * states**2) > 0.9 * (memory := usable_memory()):
         raise InputError(
             f"exact.method: {states:.0f} states in a sector need about {needed / 1e9:.2g} GB, and this process may use "
@@ -51,6 +53,7 @@ def _spectrum_for(problem: Problem) -> tuple[Spectrum, list[Result]]:
     if has_free_response(model):
         observables = sorted({*job.run.observables, *OF_THE_MOMENT})
         results = results_for(model, job.run.model_copy(update={"observables": observables}))
+        results = [result for result in results if not result.is_from_correlators]
     signed = [quantity for quantity in quantities_of(results) if not quantity.is_unsigned]
     return general_spectrum(model, signed, needs_response(problem)), results
 
@@ -65,8 +68,9 @@ def full_points(session: Session) -> list[Point]:
         spectrum, results = _spectrum_for(session.problem)
         unsigned = [quantity for quantity in quantities_of(results) if quantity.is_unsigned]
         signless = unsigned_spectrum(model, basis, unsigned) if basis else None
+        correlated = _from_correlators(session.problem)
     points, has_response = [], has_free_response(model) or needs_response(session.problem)
-    for temperature in session.job.run.temperatures:
+    for place, temperature in enumerate(session.job.run.temperatures):
         values = spectrum.means(temperature) + (signless.means(temperature) if signless else [math.nan] * len(unsigned))
         means = {quantity.column: value for quantity, value in zip(quantities_of(results), values, strict=True)}
         log_sign = spectrum.log_partition(temperature) - signless.log_partition(temperature) if signless else math.nan
@@ -78,9 +82,25 @@ def full_points(session: Session) -> list[Point]:
             found[result.path] = result.formula(
                 temperature, *(means[quantity.column] for quantity in result.quantities)
             )
+        found |= correlated[place]
         point = empty_point(session, temperature, basis.label if basis else None, "exact")
         points.append(replace(point, results={path: _exactly(value) for path, value in found.items()}))
     return points
+
+
+def _from_correlators(problem: Problem) -> list[dict[ResultPath, float]]:
+    """Return those results, for each temperature."""
+    temperatures, correlators = problem.job.run.temperatures, problem.correlators
+    if not correlators:
+        return [{} for _ in temperatures]
+    results = [result for result in problem.results if result.is_from_correlators]
+    by_temperature = (
+        CorrelatorMeans(correlators, row) for row in exact_vectors(problem.model, correlators, temperatures)
+    )
+    return [
+        {result.path: float(means.of_result(result, temperature)) for result in results}
+        for temperature, means in zip(temperatures, by_temperature, strict=True)
+    ]
 
 
 def _exactly(value: float) -> PlusMinus:

@@ -1,6 +1,6 @@
 """The Lanczos recursion from one random vector r in one sector. It gives <r| f(H) |r> for any smooth f."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -11,9 +11,11 @@ import scipy.linalg
 from signopt._exact.products import Operator, Sector
 from signopt._model.quantities import Quantity
 from signopt._model.terms import Term
+from signopt._statistics.seeds import seed_sequence
 from signopt._tasks import pulse
 
 STEPS_BETWEEN_CHECKS = 4  # at first; they grow dearer, and so rarer
+SHORTER = 0.8  # of the steps, for a test of those that did not converge
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,11 @@ class Recipe:
         return complex if any(term.matrix.imag.any() for term in terms) else float
 
 
+def ritz_pairs(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the energies, and the states as columns of factors for the recursion's vectors."""
+    return np.linalg.eigh(np.diag(steps[:, 0]) + np.diag(steps[:-1, 1], -1))
+
+
 class Ritz(NamedTuple):
     """<r| exp(-beta H) |r> = sum of weights exp(-beta energies). With an operator before |r>, take its `overlaps`."""
 
@@ -40,7 +47,7 @@ class Ritz(NamedTuple):
 
     @classmethod
     def of(cls, steps: np.ndarray) -> "Ritz":
-        energies, vectors = np.linalg.eigh(np.diag(steps[:, 0]) + np.diag(steps[:-1, 1], -1))
+        energies, vectors = ritz_pairs(steps)
         return cls(energies, vectors[0] ** 2, vectors[0] * (steps[:, 2:].T @ vectors))
 
     def log_partition(self, temperature: float) -> float:
@@ -55,7 +62,11 @@ def _operators(recipe: Recipe, spin_z: float | None, variant: int) -> tuple[Sect
     return sector, [Operator(sector, terms, recipe.dtype) for terms in [recipe.hamiltonians[variant], *measured]]
 
 
-def _random_vector(seed: np.random.SeedSequence, size: int, dtype: type) -> np.ndarray:
+def seed_of_vector(seed: int, spin_z: float | None, number: int) -> np.random.SeedSequence:
+    return seed_sequence(seed, f"lanczos {spin_z} {number}")
+
+
+def random_vector(seed: np.random.SeedSequence, size: int, dtype: type) -> np.ndarray:
     """Elements of one modulus give the diagonal of any operator without noise."""
     phases = np.array([1, -1, 1j, -1j] if dtype is complex else [1, -1]) / np.sqrt(size)
     return phases[np.random.default_rng(seed).integers(len(phases), size=size, dtype="u1")]
@@ -64,12 +75,20 @@ def _random_vector(seed: np.random.SeedSequence, size: int, dtype: type) -> np.n
 def recursion(recipe: Recipe, spin_z: float | None, variant: int, seed: np.random.SeedSequence) -> np.ndarray:
     """Return for each step j the diagonal element, the next off-diagonal one, and <r| O |v_j> for each quantity."""
     sector, (hamiltonian, *operators) = _operators(recipe, spin_z, variant)
-    vector = _random_vector(seed, sector.size, recipe.dtype)
+    vector = random_vector(seed, sector.size, recipe.dtype)
     images: np.ndarray = np.zeros((len(operators), sector.size), recipe.dtype)
     for image, operator, quantity in zip(images, operators, recipe.quantities, strict=False):
         operator.add_product(image, vector)
         for weights in quantity.squares:
             image += sector.diagonal(weights) ** 2 * vector
+    steps = lanczos_steps(hamiltonian, vector, recipe)
+    return np.array([[*step, *(np.vdot(image, each).real for image in images)] for each, *step in steps])
+
+
+def lanczos_steps(
+    hamiltonian: Operator, vector: np.ndarray, recipe: Recipe
+) -> Iterator[tuple[np.ndarray, float, float]]:
+    """Yield each vector, which the next step overwrites, with its diagonal element and the next off-diagonal one."""
     following, steps, last_check = np.zeros_like(vector), list[list[float]](), np.inf
     add_multiple = scipy.linalg.get_blas_funcs("axpy", [vector])
     while len(steps) < recipe.most_steps:
@@ -77,7 +96,8 @@ def recursion(recipe: Recipe, spin_z: float | None, variant: int, seed: np.rando
         diagonal = np.vdot(vector, following).real
         following = add_multiple(vector, following, a=-diagonal)
         across = np.sqrt(np.vdot(following, following).real)
-        steps.append([diagonal, across, *(np.vdot(image, vector).real for image in images)])
+        steps.append([diagonal, across])
+        yield vector, diagonal, across
         if across <= 1e-9 * max(abs(steps[0][0]), steps[0][1]):  # the vectors span all that H can reach
             break
         if len(steps) % (STEPS_BETWEEN_CHECKS * (1 + len(steps) // 64)) == 0:
@@ -89,4 +109,3 @@ def recursion(recipe: Recipe, spin_z: float | None, variant: int, seed: np.rando
         vector *= -across
         vector, following = following, vector
         pulse()
-    return np.array(steps)

@@ -13,7 +13,8 @@ import numpy as np
 from signopt._analysis.errors import widening_for_skew
 from signopt._errors import InputError
 from signopt._estimate import PlusMinus
-from signopt._exact.lanczos import Recipe, Ritz, recursion
+from signopt._exact.correlated_vectors import Correlated, bytes_for_correlators, correlated_results
+from signopt._exact.lanczos import SHORTER, Recipe, Ritz, recursion, seed_of_vector
 from signopt._exact.nearby_fields import NearbyFields
 from signopt._exact.wishes import has_free_response, needs_response, results_beside_the_moment
 from signopt._frame.results import empty_point
@@ -25,13 +26,11 @@ from signopt._parallel.places import usable_memory
 from signopt._points import Point, ResultPath
 from signopt._samplers.protocol import Problem
 from signopt._statistics.jackknife import Means, Pool
-from signopt._statistics.seeds import seed_sequence
 from signopt._tasks import Task
 
 FEWEST_VECTORS, MOST_VECTORS, STATES_OF_ALL_VECTORS = 24, 200, 1e8
 FEWEST_DECIDING_VECTORS = 12
 TOLERANCE, RESPONSE_TOLERANCE = 1e-7, 1e-11  # of ln Z; a second difference needs more
-SHORTER = 0.8  # of the steps, for a test of those that did not converge
 MOST_SPINS, RANK_BYTES = 200, 150e6
 
 
@@ -76,7 +75,7 @@ class Typicality:
         recipe, seed, tasks, sizes = self.recipe, self._job.run.seed, {}, {}
         for part, number in itertools.product(self.parts, range(self.vectors)):
             name = f"lanczos {recipe.temperature!r} {recipe.most_steps} {part.spin_z} {part.variant} {number}"
-            own_seed = seed_sequence(seed, f"lanczos {part.spin_z} {number}")  # the same in every nearby field
+            own_seed = seed_of_vector(seed, part.spin_z, number)  # the same in every nearby field
             tasks[name] = Task(recursion, (part.spin_z, part.variant, own_seed), plan=recipe)
             sizes[tasks[name]] = part.size
         done = sum(sizes[task] for name, task in tasks.items() if name in session.tasks)
@@ -91,7 +90,8 @@ class Typicality:
         ]
         tables = [self._table_of(whole), *([self._table_of(shorter)] if any(was_cut) else [])]
         details = {"method": "lanczos", "vectors": self.vectors, "steps": max(map(len, recursions))}
-        points = [self._point(session, temperature, tables) for temperature in self._job.run.temperatures]
+        by_temperature = zip(self._job.run.temperatures, correlated_results(session, self.vectors), strict=True)
+        points = [self._point(session, temperature, tables, correlated) for temperature, correlated in by_temperature]
         return [replace(point, details=details) for point in points]
 
     def _table_of(self, spectra: Sequence[Ritz]) -> np.ndarray:
@@ -138,7 +138,9 @@ class Typicality:
             results[result.path] = result.formula(temperature, *values)
         return results
 
-    def _point(self, session: Session, temperature: float, tables: Sequence[np.ndarray]) -> Point:
+    def _point(
+        self, session: Session, temperature: float, tables: Sequence[np.ndarray], correlated: Correlated
+    ) -> Point:
         point = empty_point(session, temperature, None, "exact")
         (pool, lowest), *shorter = (self._pool_of(table, temperature) for table in tables)
         values = self._results_from(pool.means(), temperature, lowest)
@@ -148,7 +150,7 @@ class Typicality:
 
         point.results = {
             path: PlusMinus.of(float(value), pool.error(estimator(path))) for path, value in values.items()
-        }
+        } | correlated.results
         widening = widening_for_skew(*point.results["specific_heat",])
         widened = {path: PlusMinus(mean, error and error * widening) for path, (mean, error) in point.results.items()}
         point.results = {("sign",): PlusMinus()} | widened
@@ -159,13 +161,16 @@ class Typicality:
         if (deciding := 1 / (shares @ shares)) < FEWEST_DECIDING_VECTORS:
             wanted = round(2 * self.vectors * FEWEST_DECIDING_VECTORS / deciding)
             finding = f"{deciding:.0f} of the {self.vectors} random vectors decide the results"
-            point.doubt(f"{finding}: set exact.vectors = {wanted} or more", *values)
+            point.doubt(f"{finding}: set exact.vectors = {wanted} or more", *values, *correlated.results)
+        steps = self.recipe.most_steps
+        unconverged = f"{steps} Lanczos steps have not converged: set exact.steps = {2 * steps}"
+        moving = [] if correlated.has_converged else list(correlated.results)
         for other, its_lowest in shorter:
             earlier = self._results_from(other.means(), temperature, its_lowest)
             bounds = {path: (point.results[path].error or 0) / 3 + 1e-9 * abs(values[path]) for path in values}
-            if moving := [path for path in values if abs(values[path] - earlier[path]) > bounds[path]]:
-                steps = self.recipe.most_steps
-                point.doubt(f"{steps} Lanczos steps have not converged: set exact.steps = {2 * steps}", *moving)
+            moving += [path for path in values if abs(values[path] - earlier[path]) > bounds[path]]
+        if moving:
+            point.doubt(unconverged, *moving)
         return point
 
 
@@ -180,4 +185,10 @@ def check_memory(problem: Problem, ranks: int) -> None:
             f"{spins} spins are too many to diagonalize: with {method.parts[0].size:.3g} states in a sector, each of "
             f"the {ranks} rank(s) of this node would need {method.bytes_of_a_rank / 1e9:.3g} GB, and it allows "
             f"{memory / 1e9:.3g} GB in all. A sector may have 2e9 states at most"
+        )
+    if ranks * (needed := RANK_BYTES + bytes_for_correlators(problem)) > 0.9 * memory:
+        raise InputError(
+            f"run.observables: for correlations, Lanczos keeps all its {problem.job.exact.steps} vectors. Each of the "
+            f"{ranks} rank(s) of this node would need {needed / 1e9:.3g} GB, and it allows {memory / 1e9:.3g} GB in "
+            "all; take fewer ranks, or lower exact.steps"
         )

@@ -10,7 +10,8 @@ CHEAP_STATES = 1024
 
 
 def results_beside_the_moment(problem: Problem) -> list[Result]:
-    return [result for result in problem.results if result.path[0] not in OF_THE_MOMENT]
+    """Return those that take the means of operators. The correlators have a pass of their own."""
+    return [each for each in problem.results if each.path[0] not in OF_THE_MOMENT and not each.is_from_correlators]
 
 
 def has_free_response(model: SpinModel) -> bool:

@@ -20,7 +20,7 @@ from signopt._job.checking import check_job
 from signopt._job.geometry import with_smallest_size
 from signopt._job.model_schema import FORMULA_KEYS
 from signopt._job.powder import as_one_crystal
-from signopt._job.schema import Job
+from signopt._job.schema import KEYS_OF_OBSERVABLES, Job
 from signopt._model.constants import LAB_UNITS
 from signopt._model.spin_model import SpinModel
 from signopt._montecarlo.jobs import run_job
@@ -99,8 +99,9 @@ class Solvers:
         scan = [
             self._settings(name, {request: detours[request] for request in group}, effort) for group in groups.values()
         ]
-        tree = self.job.model_dump(exclude_none=True, exclude={"fit", "scan"}) | {"scan": {"case": scan}}
-        tree["run"].pop("precision", None)  # the rounds choose their own efforts
+        tree = self.job.model_dump(exclude_none=True, exclude={"fit", "scan", "neutron"}) | {"scan": {"case": scan}}
+        for key in ("precision", *KEYS_OF_OBSERVABLES):  # the rounds choose their own efforts and observables
+            tree["run"].pop(key, None)
         tree["model"] = self.parameters.model.model_dump(exclude_none=True, exclude={"parameters"})
         if name == "exact" and self.job.basis.leaves_the_basis_open:  # its search would serve only the exact sign
             tree["basis"] = {"kind": "computational", "cluster": "site"}

@@ -16,7 +16,7 @@ from signopt._job.hamiltonian import build_model
 from signopt._job.powder import is_powder_in_a_field
 from signopt._job.scan import Variant, combinations_of, folder_name, naming, variants_of
 from signopt._job.schema import Job
-from signopt._observables import results_for
+from signopt._observables import all_results_for
 from signopt._retry import patiently
 from signopt._samplers.protocol import Problem
 from signopt._samplers.registry import samplers_wanted
@@ -89,7 +89,7 @@ def _problem_of(job: Job, folder: Folder, screen: Screen) -> Problem:
         clusterings_for(model, job.basis.cluster)
     if job.basis.blocks and job.basis.blocks != "auto":
         blocks_for(model, job.basis.blocks)
-    return Problem(job, model, results_for(model, job.run), _given_file(job, folder, screen))
+    return Problem(job, model, all_results_for(model, job), _given_file(job, folder, screen))
 
 
 def _as_solved(method: str, problem: Problem, folder: Folder) -> Problem:
@@ -100,7 +100,7 @@ def _as_solved(method: str, problem: Problem, folder: Folder) -> Problem:
     if (job := folder.with_own_constants(job)) is problem.job:
         return problem
     model = build_model(job.model)
-    return Problem(job, model, results_for(model, job.run), problem.given)
+    return Problem(job, model, all_results_for(model, job), problem.given)
 
 
 def _given_file(job: Job, folder: Folder, screen: Screen) -> Tree | None:

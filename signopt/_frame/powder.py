@@ -28,6 +28,8 @@ class Powder:
         job = variant.job
         if not are_scalars(job.run):
             raise InputError("run.observables: a powder in a field has only those that do not depend on the axes")
+        if job.neutron:  # Q is fixed against the field, so its directions cannot be averaged apart
+            raise InputError("neutron: the intensity of a powder in a field is not offered; give model.field_direction")
         return cls(variant, folder, rule_for(job.model, abs(job.model.field) / min(job.run.temperatures)))
 
     def crystals(self) -> list[tuple[Variant, Folder]]:

@@ -17,7 +17,9 @@ from signopt._storage.summary import write_summary
 
 def empty_point(session: Session, temperature: float, basis: str | None, sampler: str) -> Point:
     couplings, spins = couplings_of(session.job.model), len(session.model.spins)
-    return Point(temperature, couplings, basis, sampler, scan=session.variant.values, spins=spins)
+    series = {result.path[:-1]: result.axis for result in session.problem.results if result.axis}
+    axes = {path: (axis.name, axis.values_at(temperature)) for path, axis in series.items()}
+    return Point(temperature, couplings, basis, sampler, scan=session.variant.values, spins=spins, axes=axes)
 
 
 def write_points(session: Session, points: list[Point], sums: Sequence[Pool] = ()) -> Summary:

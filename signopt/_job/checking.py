@@ -16,6 +16,7 @@ from signopt._job.found_symmetry import with_chosen_symmetry
 from signopt._job.geometry import unit_cell
 from signopt._job.labels import KEYS_BY_LABEL, lists_by_label
 from signopt._job.model_schema import CellSection, CrystalSection, ModelSection, TermSection
+from signopt._job.neutron_schema import NeutronSection
 from signopt._job.parameters import implied_couplings, warn_of_unused_parameters
 from signopt._job.schema import AsTyped, BasisSection, ExactSection, Job, NlceSection, RunSection
 from signopt._job.tb2j.reading import keys_from_tb2j
@@ -34,7 +35,10 @@ def check_job(tree: dict[str, Any], warn: Callable[[str], None] = print, folder:
     job = _checked(Job, tree)
     model, first_spin = _with_files_read(job.model, warn)
     _check_momenta_as_typed(model, tree, warn)
-    checked = job.model_copy(update={"model": model, "basis": renumbered(job.basis, first_spin)})
+    basis, run = renumbered(job.basis, first_spin), job.run
+    if first_spin and run.pairs:
+        run = run.model_copy(update={"pairs": [from_zero(pair, "run.pairs") for pair in run.pairs]})
+    checked = job.model_copy(update={"model": model, "basis": basis, "run": run})
     if job.scan:
         checked._as_typed = AsTyped(deepcopy(tree), folder)
     return checked
@@ -145,10 +149,11 @@ def _is_key(part: str) -> bool:
 
 
 def _suggest_key(place: tuple[str, ...]) -> str:
-    for name, section in SECTIONS.items():
+    sections = SECTIONS | {"neutron": NeutronSection}
+    for name, section in sections.items():
         if place[-1] in section.model_fields:
             return f"it belongs in [{name}]"
-    tables: dict[str, type[Section]] = {**SECTIONS, "cell": CellSection, "terms": TermSection}
+    tables: dict[str, type[Section]] = {**sections, "cell": CellSection, "terms": TermSection}
     tables |= {"fit": FitSection, "data": DataSection, "crystal": CrystalSection}
     table = next((tables[name] for name in reversed(place[:-1]) if name in tables), Job)
     return suggest(place[-1], table.model_fields)

@@ -11,10 +11,10 @@ from signopt._job.text import spelt_as_in
 KEYS_BY_LABEL = ("spin", "single_ion")
 
 
-def in_order_of(labels: Sequence[str], key: str, table: Mapping[str, Any]) -> list[Any]:
+def in_order_of(labels: Sequence[str], key: str, table: Mapping[str, Any], section: str = "model") -> list[Any]:
     by_label = {spelt_as_in(label, labels): value for label, value in table.items()}
     if set(by_label) != set(labels) or len(table) != len(labels):
-        raise InputError(f"model.{key}: a table has one entry for each magnetic label of a crystal; here, {labels}")
+        raise InputError(f"{section}.{key}: a table has one entry for each magnetic label of a crystal; here, {labels}")
     return [by_label[label] for label in labels]
 
 

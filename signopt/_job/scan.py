@@ -29,7 +29,7 @@ RIVAL_KEYS = {"basis.file": "kind", "basis.kind": "file"}  # a scan of the one r
 NEWER_KEYS = {"unit", "g", "field_direction", "cif", "magnetic", "crystal", "blocks", "largest_block", "search_time"}
 NEWER_KEYS |= {"tempering", "effort", "method", "vectors", "steps", "exact"}
 NEWER_KEYS |= {"parameters", "static_field", "directions", "cif_block", "occupancy", "symmetry", "tb2j", "cutoff"}
-NEWER_KEYS |= {"form", "precision", "specific_heat"}
+NEWER_KEYS |= {"form", "precision", "specific_heat", "pairs", "time_slices"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +158,8 @@ def _settings(values: dict[str, Any], model: ModelSection) -> Iterator[Setting]:
         elif isinstance(value, dict) and "." not in name:
             yield from _settings(value, model)
         else:
-            yield name if first in SECTIONS else f"model.couplings.{name}", value
+            is_a_key = first in SECTIONS or (first == "neutron" and "." in name)
+            yield name if is_a_key else f"model.couplings.{name}", value
 
 
 def _names_a_coupling(name: str, value: Any, model: ModelSection) -> bool:

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from signopt._job.fit_schema import FitSection
 from signopt._job.model_schema import ModelSection
+from signopt._job.neutron_schema import NeutronSection
 from signopt._job.values import (
     LISTED,
     LOWERED,
@@ -26,6 +27,9 @@ from signopt._job.values import (
 )
 
 USUAL_SWEEPS, FEWEST_SWEEPS = 1_000_000, 4000
+USUAL_TIME_SLICES = 16
+AT_MOMENTA = ("structure_factor", "imaginary_time", "static_susceptibility", "binder_ratio")
+KEYS_OF_OBSERVABLES = {"momenta": None, "pairs": None, "time_slices": USUAL_TIME_SLICES}  # with their defaults
 
 
 class BasisSection(Section):
@@ -68,6 +72,8 @@ class RunSection(Section):
     shift: Annotated[Real, Field(ge=0.01, le=100)] | None = None
     observables: Annotated[list[Name], LISTED] = []
     momenta: Vectors | None = None
+    pairs: Annotated[list[Annotated[list[Index], Field(min_length=2, max_length=2)]], NOT_EMPTY] | None = None
+    time_slices: Annotated[Count, Field(le=256)] = USUAL_TIME_SLICES
     walltime: Duration | None = None
     checkpoint_interval: Duration = 600.0
 
@@ -120,8 +126,12 @@ class RunSection(Section):
             raise ValueError("give either sweeps or effort")
         if self.chains and self.chains > self.usual_sweeps:
             raise ValueError(f"{self.sweeps} sweeps cannot be shared among {self.chains} chains")
-        if self.momenta and "structure_factor" not in self.observables:
-            raise ValueError('momenta are for the observable "structure_factor", which is not listed')
+        if self.momenta and not set(AT_MOMENTA) & set(self.observables):
+            raise ValueError('momenta are for the observable "structure_factor" and its like, and none is listed')
+        if self.pairs and "correlations" not in self.observables:
+            raise ValueError('pairs are for the observable "correlations", which is not listed')
+        if self.time_slices != USUAL_TIME_SLICES and "imaginary_time" not in self.observables:
+            raise ValueError('time_slices are for the observable "imaginary_time", which is not listed')
         return self
 
 
@@ -151,5 +161,6 @@ class Job(Section):
     nlce: NlceSection = NlceSection()
     exact: ExactSection = ExactSection()
     fit: FitSection | None = None
+    neutron: NeutronSection | None = None
     scan: dict[str, Any] = {}  # see signopt._job.scan
     _as_typed: AsTyped | None = None  # of a scan, unless it was read back from its folder

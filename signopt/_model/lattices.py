@@ -74,6 +74,7 @@ def with_kitaev_couplings(honeycomb: UnitCell) -> UnitCell:
         honeycomb,
         bonds=[*nearest, *honeycomb.bonds[3:], *bonds(J3=[(0, 1, offset) for offset in [(1, -1), (-1, 1), (-1, -1)]])],
         default_couplings={"J": 0, "J2": 0, "J3": 0, "K": 1},
+        in_spin_axes=[_unit(np.array(axis)).tolist() for axis in ([-1, 1, 0], [1, 1, -2], [-1, -1, -1])],
         patterns={
             "K": np.einsum("na,nb->nab", along, along),
             "Gamma": np.einsum("na,nb->nab", across, across) * (1 - np.eye(3)),
@@ -213,6 +214,7 @@ LATTICES = {
         default_couplings={"Jx": 0},
     ),
 }
+LATTICES["pyrochlore"] = replace(LATTICES["pyrochlore"], conventional_vectors=(2 * ROOT2 * np.eye(3)).tolist())
 LATTICES["simple-cubic"] = LATTICES["cubic"]
 LATTICES["kitaev"] = with_kitaev_couplings(LATTICES["honeycomb"])
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import numpy as np
@@ -11,6 +11,20 @@ import numpy as np
 from signopt._model.operators import along, spin_matrices
 from signopt._model.spin_model import SpinModel
 from signopt._model.terms import Term
+
+
+class Entry(NamedTuple):
+    """One of the numbers that a function makes of the correlators' means. See signopt._correlations."""
+
+    function: Callable[[Any], np.ndarray]
+    place: int  # along the last axis of what it returns
+
+
+class Axis(NamedTuple):
+    """What the results of a series are functions of. The last part of each one's path is its place."""
+
+    name: str
+    values_at: Callable[[float], list]  # a temperature
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +40,7 @@ class Quantity:
     measurement: Callable[..., Any] | None = None
     # Or else it is this derivative of Z by field / T, over Z. Only the block sampler has these; see `responses_of`.
     response: int = 0
+    entry: Entry | None = None  # in place of all those, and of a name
 
     @property
     def column(self) -> str:
@@ -39,15 +54,31 @@ class Result:
     formula: Callable[..., Any]  # of the temperature and the quantities' means
     step: float = 0  # what one excited spin adds to its first quantity, roughly
     moment_power: int = 0  # if its first quantity goes as a power of the total S^z
+    axis: Axis | None = None
+    divisor: Quantity | None = None  # which must be resolved, as the sign must. The step is then that of the ratio.
 
     def slope(self, temperature: float) -> float:
         """Return by how much it changes with its first quantity."""
+        if self.divisor:
+            return 1
         others = np.zeros(len(self.quantities) - 1)
         return abs(self.formula(temperature, 1, *others) - self.formula(temperature, 0, *others))
 
     @property
     def is_unsigned(self) -> bool:
         return any(quantity.is_unsigned for quantity in self.quantities)
+
+    @property
+    def is_from_correlators(self) -> bool:
+        return any(quantity.entry for quantity in self.quantities)
+
+
+def mean_itself(temperature: float, mean: float) -> float:
+    return mean
+
+
+def entries_of(function: Callable[[Any], np.ndarray], count: int) -> list[Quantity]:
+    return [Quantity("", entry=Entry(function, place)) for place in range(count)]
 
 
 def _parts(quantity: Quantity) -> list:
@@ -56,8 +87,9 @@ def _parts(quantity: Quantity) -> list:
 
 
 def quantities_of(results: Iterable[Result], with_responses: bool = False) -> list[Quantity]:
-    """Return each quantity of these results once, and the signed ones first."""
+    """Return each quantity of these results once, and the signed ones first. The correlators are left out."""
     distinct: dict[str, Quantity] = {}
+    results = (result for result in results if not result.is_from_correlators)
     for quantity in (each for result in results for each in result.quantities if with_responses or not each.response):
         if (known := distinct.setdefault(quantity.column, quantity)) is not quantity and _parts(known) != _parts(
             quantity

@@ -40,6 +40,8 @@ class UnitCell:
     turns: Sequence[np.ndarray] = (np.eye(3),)  # a crystal's symmetry operations, as Cartesian matrices
     # Named couplings that add to those of the bonds: a tensor for each shape of bond. Their default is 0.
     patterns: dict[str, np.ndarray] = field(default_factory=dict)
+    conventional_vectors: Sequence[Sequence[float]] = ()  # that a neutron's hkl refer to, if not its own
+    in_spin_axes: Sequence[Sequence[float]] = ((1, 0, 0), (0, 1, 0), (0, 0, 1))  # the x, y and z of its positions
 
     @property
     def coupling_names(self) -> list[str]:
@@ -133,6 +135,10 @@ class Lattice:
     def coordinates(self) -> np.ndarray:
         """Return the positions in units of the cell's vectors."""
         return self.positions() @ np.linalg.inv(self.cell.frame())
+
+    def periods(self) -> np.ndarray:
+        """Return the Cartesian vectors round the periodic directions."""
+        return self.supercell.vectors[~self.is_open] @ np.array(self.cell.vectors, float)
 
     def positions(self) -> np.ndarray:
         corners = self.cells @ np.array(self.cell.vectors, float)

@@ -20,6 +20,7 @@ from signopt._parallel.places import usable_memory
 from signopt._samplers.protocol import Problem, Size
 from signopt._samplers.registry import able_samplers
 from signopt._statistics.bins import MOST_BINS
+from signopt._statistics.samples import sample_columns
 from signopt._statistics.sums import COLUMNS
 from signopt._storage.folder import Folder
 
@@ -50,7 +51,9 @@ def dry_run(job: Job, out: Path, ranks: int, screen: Screen) -> None:
         for size in _sizes(largest.problem)
     ]
     screen.table(["clustering", "clusters", "states", "bonds", "operators", "memory of a rank"], rows)
-    columns = len(COLUMNS) + len(quantities_of(largest.problem.results))
+    columns = (
+        len(COLUMNS) + len(quantities_of(largest.problem.results)) + len(sample_columns(largest.problem.correlators))
+    )
     bins = 4 * len(jobs) * chains * points * MOST_BINS * 8 * columns / 1e6
     screen.say(f"Rank 0 needs {bins:.0f} MB more for bins, and a rank that searches {TORCH_MEGABYTES} MB for PyTorch.")
     screen.say(f"Here, all ranks together may use {usable_memory(ranks) / 1e6:.0f} MB.")

@@ -10,10 +10,11 @@ from signopt._frame.session import Session
 from signopt._model.quantities import Quantity
 from signopt._montecarlo.plans import starts_disagreed
 from signopt._montecarlo.turns import Progress
-from signopt._points import Point
+from signopt._points import IN_TIME, Point
 from signopt._samplers.protocol import CHAIN_STARTS, Setup
 from signopt._samplers.tempering import Tempered
 from signopt._statistics.bins import Bins
+from signopt._statistics.samples import divisor_of
 
 MOMENT = Quantity("M").column
 FEWEST_COMPARED_BINS = 8
@@ -24,8 +25,10 @@ def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress], pl
     bins, wanted = [chain.bins for chain in chains], session.problem.results
     bounds = bounds_for(session.problem, setup, _mean_moment(bins))
     unsigned = {result.path for result in wanted if result.is_unsigned}
+    correlators = session.problem.correlators
+    divisors = {each.path: divisor_of(each, correlators) for each in wanted if correlators and each.is_from_correlators}
     observables = {
-        path: Observable(estimator, bounds[path], path in unsigned)
+        path: Observable(estimator, bounds[path], path in unsigned, divisor=divisors.get(path))
         for path, estimator in setup.estimators(session.problem).items()
     }
     observables[HEAT] = observables[HEAT]._replace(control=setup.heat_control())
@@ -47,6 +50,9 @@ def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress], pl
     ):
         point.doubt(doubt, *point.results)
     point.heat_correlation = analysis.heat_correlation
+    point.lag_correlations = {
+        series: analysis.error_correlations(point.paths_in(series)) for series in point.axes if series[0] == IN_TIME
+    }
     point.chains, point.sweeps = len(chains), sum(chain_bins.sweeps for chain_bins in bins)
     point.cpu_seconds = sum(chain.cpu_seconds for chain in chains)
     point.details = {"autocorrelation_time": analysis.autocorrelation_time, "round_trips": analysis.round_trips}

@@ -19,7 +19,7 @@ from signopt._frame.screen import Screen
 from signopt._frame.session import Session
 from signopt._job.hamiltonian import build_model
 from signopt._job.scan import Variant
-from signopt._job.schema import BasisSection, Job
+from signopt._job.schema import KEYS_OF_OBSERVABLES, BasisSection, Job
 from signopt._job.tensor_values import POWDER
 from signopt._observables import results_for
 from signopt._points import Point
@@ -89,8 +89,8 @@ def _shifted_job(
     job = session.job
     model = job.model.model_copy(update={"field": job.model.field + shift, "field_direction": list(direction)})
     seed = int(seed_sequence(job.run.seed, name).generate_state(1)[0])  # so that the errors are independent
-    keys = {"temperatures": temperatures, "sampler": sampler, "observables": ["magnetization"], "momenta": None}
-    run = job.run.model_copy(update=keys | {"seed": seed})
+    keys = {"temperatures": temperatures, "sampler": sampler, "observables": ["magnetization"], "seed": seed}
+    run = job.run.model_copy(update=keys | KEYS_OF_OBSERVABLES)
     return Job(model=model, basis=BasisSection(file=str(session.folder.basis_file)), run=run)
 
 

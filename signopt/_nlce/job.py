@@ -21,6 +21,7 @@ from signopt._points import Summary
 from signopt._samplers.protocol import Problem
 
 RIVALS_WORK = (0.5, 2)  # about seconds. Within these, a second expansion that checks the first gets as much as that.
+NOT_EXPANDED = ("correlations", "imaginary_time", "static_susceptibility", "binder_ratio")
 
 
 def _check_memory(ranks: int, problem: Problem) -> None:
@@ -75,6 +76,12 @@ def _for_the_infinite_lattice(job: Job) -> Job:
     """Set aside what belongs to a finite lattice. The smallest sound size serves to check the rest of the model."""
     if not job.model.is_lattice:
         return job
+    refused = [name for name in job.run.observables if name in NOT_EXPANDED] + ["[neutron]"] * bool(job.neutron)
+    if refused:
+        raise InputError(
+            f"the expansion has no {', '.join(refused)}: it solves clusters of one shape once, wherever their spins "
+            "lie. Leave that out, or use signopt.run or signopt.exact"
+        )
     model = with_smallest_size(job.model)
     observables = [name for name in job.run.observables if name != "structure_factor"]
     run = job.run.model_copy(update={"observables": observables, "momenta": None})

@@ -9,8 +9,9 @@ import pkgutil
 from collections.abc import Iterator
 from types import ModuleType
 
+from signopt._correlations.neutron import neutron_results
 from signopt._errors import InputError
-from signopt._job.schema import RunSection
+from signopt._job.schema import Job, RunSection
 from signopt._job.text import suggest
 from signopt._model.quantities import Result
 from signopt._model.spin_model import SpinModel
@@ -26,6 +27,10 @@ def _modules_for(run: RunSection) -> Iterator[ModuleType]:
 
 def results_for(model: SpinModel, run: RunSection) -> list[Result]:
     return [result for module in _modules_for(run) for result in module.define(model, run)]
+
+
+def all_results_for(model: SpinModel, job: Job) -> list[Result]:
+    return [*results_for(model, job.run), *neutron_results(model, job)]
 
 
 def are_scalars(run: RunSection) -> bool:

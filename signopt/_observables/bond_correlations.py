@@ -5,7 +5,7 @@ from functools import cache
 from signopt._errors import InputError
 from signopt._job.schema import RunSection
 from signopt._model.operators import exchange
-from signopt._model.quantities import Quantity, Result
+from signopt._model.quantities import Quantity, Result, mean_itself
 from signopt._model.spin_model import SpinModel
 from signopt._model.terms import Term
 
@@ -28,5 +28,5 @@ def define(model: SpinModel, run: RunSection) -> list[Result]:
     for group, is_unsigned in [("bond_correlations", False), ("unsigned_bond_correlations", True)]:
         for kind, bonds in terms.items():
             quantity, step = Quantity(f"SS.{kind}", bonds, is_unsigned=is_unsigned), (2 * max(model.spins)) ** 2
-            results.append(Result((group, kind), [quantity], lambda temperature, mean: mean, step / len(bonds)))
+            results.append(Result((group, kind), [quantity], mean_itself, step / len(bonds)))
     return results

@@ -9,22 +9,13 @@ from scipy.interpolate import CubicSpline
 
 from signopt._frame.screen import Screen
 from signopt._frame.tables import HEADINGS
-from signopt._job.couplings import couplings_of
 from signopt._job.scan import describe
-from signopt._job.schema import Job
 from signopt._points import Point
 from signopt._report.curves import ResultCurve
 from signopt._report.sources import Source
 
 AGREEMENT = 3.5  # errors of the difference
 ROUNDING = 1e-9
-OF_THE_SIZE = {"size", "supercell", "boundary"}
-
-
-def _model_of(job: Job) -> str:
-    keys = job.model.model_dump(exclude=OF_THE_SIZE)
-    keys |= {"couplings": couplings_of(job.model), "g": job.model.g_or_default}
-    return repr(keys | {"field_direction": job.model.field_direction or [0.0, 0.0, 1.0]})
 
 
 def _label(source: Source, point: Point) -> str:
@@ -36,10 +27,8 @@ def _label(source: Source, point: Point) -> str:
 def _curves_by_model(sources: Sequence[Source]) -> dict[str, list[tuple[Source, ResultCurve]]]:
     curves = defaultdict(list)
     for source in sources:
-        counts, points = [len(job.run.temperatures) for job in source.jobs.values()], iter(source.points)
-        for job, count in zip(source.jobs.values(), counts, strict=True) if sum(counts) == len(source.points) else ():
-            of_job = list(itertools.islice(points, count))
-            curves[_model_of(job)].append((source, ResultCurve(_label(source, of_job[0]), of_job)))
+        for model, points in source.points_by_model():
+            curves[model].append((source, ResultCurve(_label(source, points[0]), points)))
     return curves
 
 

@@ -4,7 +4,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -13,15 +13,26 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from signopt._estimate import PlusMinus
 from signopt._job.scan import describe
 from signopt._model.constants import LAB_UNITS
 from signopt._points import Point
 from signopt._report.sources import Source
-from signopt._report.style import in_pages, legend_below, literal, panels, style_of
+from signopt._report.style import in_pages, legend_below, literal, panels_for, style_of
 
 CURVES_IN_A_PICTURE, PANELS_IN_A_PICTURE = 8, 12
 NAMES = {"sign": "average sign", "energy": "energy per spin", "specific_heat": "specific heat per spin"}
+DRAWN_APART = ("correlations", "imaginary_time", "neutron_powder", "neutron_intensity")
 LINES = ["-", "--", "-.", (0, (5, 1, 1, 1, 1, 1))]
+
+
+class Mark(NamedTuple):
+    """A place in the picture of one result."""
+
+    path: tuple[str, ...]
+    place: PlusMinus
+    value: float
+    label: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,39 +124,43 @@ def lab_label(name: str) -> str:
     return f"{name.replace('_', ' ')} in {LAB_UNITS[name][1]}"
 
 
-def curve_pictures(curves: Sequence[ResultCurve]) -> Iterator[tuple[str, Figure]]:
+def curve_pictures(curves: Sequence[ResultCurve], marks: Sequence[Mark] = ()) -> Iterator[tuple[str, Figure]]:
     """Yield a picture for each result, or several if one would be crowded. Exact results go with their cases."""
     main = [curve for curve in curves if curve.is_sampled] or curves
     overlays, cases = [curve for curve in curves if curve not in main], {curve.case for curve in main}
     found = (estimate for curve in main for point in curve.points for estimate in point.results.items())
-    paths = list(dict.fromkeys(path for path, value in found if value.mean is not None))
+    paths = list(dict.fromkeys(path for path, value in found if value.mean is not None and path[0] not in DRAWN_APART))
     for name in dict.fromkeys(path[0] for path in paths):
         group = [path for path in paths if path[0] == name]
         pages = itertools.product(in_pages(main, CURVES_IN_A_PICTURE), in_pages(group, PANELS_IN_A_PICTURE))
         for number, (shown, keys) in enumerate(pages, start=1):
             mine = [c for c in overlays if c.case not in cases or c.case in {curve.case for curve in shown}]
-            yield name + (f"-{number}" if number > 1 else ""), _picture(shown, mine, keys)
+            yield name + (f"-{number}" if number > 1 else ""), _picture(shown, mine, keys, marks)
 
 
 def _picture(
-    curves: Sequence[ResultCurve], overlays: Sequence[ResultCurve], paths: Sequence[tuple[str, ...]]
+    curves: Sequence[ResultCurve],
+    overlays: Sequence[ResultCurve],
+    paths: Sequence[tuple[str, ...]],
+    marks: Sequence[Mark],
 ) -> Figure:
-    columns = 2 if len(paths) == 4 else min(3, len(paths))
-    figure, grid = panels(-(-len(paths) // columns), columns, *((6, 4.2) if len(paths) == 1 else (4, 3)))
+    figure, grid = panels_for(len(paths), *((6, 4.2) if len(paths) == 1 else (4, 3)))
     handles, colours = [], {curve.case: style_of(n)["color"] for n, curve in enumerate(curves) if curve.case}
-    for axes, path in zip(grid.flat, paths, strict=False):
+    for axes, path in zip(grid, paths, strict=True):
         for number, curve in enumerate(curves):
             line = "" if any(overlay.case == curve.case for overlay in overlays if overlay.values(path).size) else "-"
             handles += draw_curve(axes, curve, path, linestyle=line, **style_of(number))
         for curve in overlays:
             colour = colours.get(curve.case, "black")
             handles += draw_curve(axes, curve, path, color=colour, linestyle=LINES[curve.line])
+        for mark in (mark for mark in marks if mark.path == path):
+            cross: dict[str, Any] = {"color": "black", "marker": "x", "linestyle": "", "markersize": 9}
+            axes.errorbar(mark.place.mean, mark.value, xerr=mark.place.error, zorder=5, **cross)
+            handles.append(Line2D([], [], label=mark.label, **cross))
         label_axes(axes, path[0], curves[0].axis)
         if path[0] == "lab":
             axes.set(xlabel=literal(curves[0].axis or "T (K)"), ylabel=lab_label(path[1]))
         else:
             axes.set_title(literal(path[1]) if len(path) > 1 else "")
-    for axes in grid.flat[len(paths) :]:
-        axes.remove()
     legend_below(figure, handles)
     return figure

@@ -21,7 +21,7 @@ MOST_NUMBERED_SPINS, MOST_PLACED_SPINS = 60, 400
 Segment = tuple[int, int, np.ndarray]  # two spins, and the way from the first to the second
 
 
-def _places(model: SpinModel) -> np.ndarray:
+def places_of(model: SpinModel) -> np.ndarray:
     given = model.lattice.positions() if model.lattice else model.coordinates
     if given is not None:
         return given @ SEEN_FROM[: given.shape[1]]
@@ -47,7 +47,7 @@ def draw_lattice(
     axes: Axes, model: SpinModel, clusters: Clustering = (), lengths: dict[str, float] | None = None
 ) -> list[Artist]:
     """A bond that winds round the torus is drawn as a half at each end. Returns the legend's entries."""
-    places, handles = _places(model), list[Artist]()
+    places, handles = places_of(model), list[Artist]()
     owner = {site: number for number, cluster in enumerate(clusters) for site in cluster}
     width, inner = float(np.clip(16 / np.sqrt(len(places)), 0.3, 2.5)), defaultdict[int, list](list)
     kinds = _segments(model, places)

@@ -1,12 +1,14 @@
 """A job's folder, as a report reads it."""
 
+import itertools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from signopt._basis.layout import CONTENT, bases_from_tree, blocks_in, has_bases
 from signopt._errors import InputError
+from signopt._job.couplings import couplings_of
 from signopt._job.scan import combinations_of, folder_name
 from signopt._job.schema import USUAL_SWEEPS, Job
 from signopt._model.clustering import Clustering
@@ -15,6 +17,8 @@ from signopt._storage.documents import read_with_fallback
 from signopt._storage.folder import Folder
 from signopt._storage.lock import seems_in_use
 from signopt._storage.summary import read_summary
+
+OF_THE_SIZE = {"size", "supercell", "boundary"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,16 @@ class Source:
     def name(self) -> str:
         return self.folder.path.resolve().name
 
+    def points_by_folder(self) -> Iterator[tuple[Folder, list[Point]]]:
+        """Yield each job's, if all jobs have theirs."""
+        counts, points = [len(job.run.temperatures) for job in self.jobs.values()], iter(self.points)
+        for folder, count in zip(self.jobs, counts, strict=True) if sum(counts) == len(self.points) else ():
+            yield folder, list(itertools.islice(points, count))
+
+    def points_by_model(self) -> Iterator[tuple[str, list[Point]]]:
+        """Yield each job's, after a text that is the same for a model in any size."""
+        return ((_model_of(self.jobs[folder]), points) for folder, points in self.points_by_folder())
+
     def progress(self) -> str:
         jobs = self.jobs.items()
         wanted = [_sweeps(folder, job, temperature) for folder, job in jobs for temperature in job.run.temperatures]
@@ -71,6 +85,12 @@ class Source:
         searched = bases_from_tree(tree).plain.clusters if has_bases(tree) else blocks_in(tree)
         groups = tuple(map(tuple, json.loads(plan["groups"]))) if "groups" in plan else searched
         return {"lattice": groups} | ({"blocks": blocks_in(tree)} if blocks_in(tree) else {})
+
+
+def _model_of(job: Job) -> str:
+    keys = job.model.model_dump(exclude=OF_THE_SIZE)
+    keys |= {"couplings": couplings_of(job.model), "g": job.model.g_or_default}
+    return repr(keys | {"field_direction": job.model.field_direction or [0.0, 0.0, 1.0]})
 
 
 def _sweeps(folder: Folder, job: Job, temperature: float) -> int:

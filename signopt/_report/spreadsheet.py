@@ -1,4 +1,4 @@
-"""All points as CSV."""
+"""All points as CSV. Series, such as the functions of tau, have files of their own."""
 
 import csv
 import io
@@ -11,8 +11,10 @@ from signopt._model.constants import LAB_UNITS
 from signopt._points import Point
 from signopt._report.sources import Source
 from signopt._storage.documents import FORMAT
+from signopt._storage.summary import unreliable_names
 
 PLAIN_FIELDS = ("basis", "sampler", "chains", "sweeps", "cpu_seconds", "reliable")
+DETAILS = ("specific_heat_source", "precision_reached")
 
 
 def csv_of(sources: Sequence[Source]) -> str:
@@ -32,11 +34,12 @@ def _row(source: Source, point: Point) -> dict[str, Any]:
     for name, value in point.couplings.items():
         row[f"couplings.{name}"] = value if isinstance(value, int | float) else json.dumps(value)
     row |= {name: getattr(point, name) for name in PLAIN_FIELDS}
-    for path, estimate in point.results.items():
+    row |= {name: point.details[name] for name in DETAILS if name in point.details}
+    for path, estimate in (item for item in point.results.items() if point.whole_of(item[0]) == item[0]):
         row |= {".".join(path): estimate.mean, ".".join(path) + "_error": estimate.error}
         if path[0] == "lab":
             row[".".join(path) + "_unit"] = LAB_UNITS[path[1]][1]
-    row["unreliable_results"] = "; ".join(".".join(path) for path in point.unreliable)
+    row["unreliable_results"] = "; ".join(unreliable_names(point))
     return row | {"warnings": "; ".join(point.warnings), "format": FORMAT}
 
 

@@ -45,6 +45,15 @@ def panels(
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
+def panels_for(count: int, width: float, height: float) -> tuple[Figure, np.ndarray]:
+    """Return just so many, in rows of up to three."""
+    columns = 2 if count == 4 else min(3, count)
+    figure, grid = panels(-(-count // columns), columns, width, height)
+    for axes in grid.flat[count:]:
+        axes.remove()
+    return figure, grid.flat[:count]
+
+
 def legend_below(figure: Figure, handles: Sequence[Artist]) -> None:
     """Outside the axes, where it hides no point. Notes on how to read it come last."""
     ordered = sorted(handles, key=lambda handle: str(handle.get_label()).startswith(("hollow:", "dotted:")))

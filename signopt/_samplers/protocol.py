@@ -8,16 +8,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 from typing import ClassVar, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
+from signopt._correlations.correlators import Correlators
 from signopt._job.schema import USUAL_SWEEPS, Job
 from signopt._model.clustering import Clustering
 from signopt._model.quantities import Result
 from signopt._model.spin_model import SpinModel
 from signopt._points import ResultPath
 from signopt._statistics.jackknife import Estimator
+from signopt._statistics.samples import SAMPLES, estimator_from_samples
 from signopt._statistics.sums import COLUMNS, estimator_of, thermodynamics
 from signopt._tasks import Task
 from signopt._trees import Tree
@@ -32,6 +35,15 @@ class Problem:
     model: SpinModel
     results: list[Result]  # of the job's observables
     given: Tree | None = None  # what basis.file holds
+
+    def __post_init__(self) -> None:
+        """A job past the correlators' limits is refused at once."""
+        _ = self.correlators
+
+    @cached_property
+    def correlators(self) -> Correlators | None:
+        is_wanted = any(result.is_from_correlators for result in self.results)
+        return Correlators.of(self.model, self.job) if is_wanted else None
 
     def only_for_blocks(self) -> str | None:
         """Return an objection for any other solver, if a result needs a measurement in the block kernel."""
@@ -137,7 +149,10 @@ class Setup(ABC):
         return 0
 
     def event_sizes(self) -> dict[str, float]:
-        """Return by column what one rare pair of operators would add to a sample; for "s_h2", to the variance of H."""
+        """Return by column what one rare pair of operators would add to a sample; for "s_h2", to the variance of H.
+
+        SAMPLES has the factor by which a rare history counts more in the correlators than an excited spin does.
+        """
         return {"s_e": 2 * self.temperature, "s_h2": 2 * self.temperature**2}
 
     def biases(self) -> dict[str, float]:
@@ -173,8 +188,11 @@ class Setup(ABC):
         """Return how its bins become results. A result that is left out is reported as empty."""
         basic = thermodynamics(self.temperature, len(problem.model.spins))
         estimators: dict[ResultPath, Estimator] = {(name,): estimator for name, estimator in basic.items()}
+        columns = set(self.columns)
         for result in problem.results:
-            if result.quantities and all(quantity.column in self.columns for quantity in result.quantities):
+            if result.is_from_correlators and problem.correlators and SAMPLES in columns:
+                estimators[result.path] = estimator_from_samples(result, problem.correlators, self.temperature)
+            elif result.quantities and all(quantity.column in columns for quantity in result.quantities):
                 estimators[result.path] = estimator_of(result, self.temperature)
         return estimators
 

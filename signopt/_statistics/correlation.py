@@ -35,10 +35,13 @@ def _between_neighbours(pool: Pool, estimator: Estimator) -> tuple[float, float]
     return float(products.mean() / np.mean(residuals**2)), 1 / math.sqrt(len(products))
 
 
-def neighbours_correlate(pool: Pool, estimator: Estimator) -> bool:
-    """Find slow modes that are too faint to show in the autocorrelation time, or that one result alone feels."""
+def neighbours_correlate(pool: Pool, estimator: Estimator, rarer: float = 1) -> bool:
+    """Find slow modes that are too faint to show in the autocorrelation time, or that one result alone feels.
+
+    Chance does that `rarer` times more seldom than usual.
+    """
     correlation, spread = _between_neighbours(pool, estimator)
-    return bool(correlation > -special.ndtri(FALSE_CORRELATION) * spread)
+    return bool(correlation > -special.ndtri(FALSE_CORRELATION / rarer) * spread)
 
 
 def widening_for_neighbours(pool: Pool, estimator: Estimator) -> float:

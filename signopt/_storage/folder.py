@@ -171,6 +171,10 @@ class Folder:
             new["model.crystal"] = old["model.crystal"]
         if old.get("basis.largest_block") == 64 and "largest_block" not in job.basis.model_fields_set:
             new["basis.largest_block"] = 64  # the default of version 0.2
+        if old["neutron.given"] != new["neutron.given"]:
+            raise InputError(
+                f"[neutron] must be there from a folder's first run, and stay; {self.path} differs in that"
+            )
         for key in [*new, *old]:
             if old.get(key) != new.get(key):
                 change = f"was {old.get(key)!r:.60}, is now {new.get(key)!r:.60}"
@@ -179,7 +183,8 @@ class Folder:
 
 
 def _fixed_keys(job: Job) -> dict[str, Any]:
-    sections = job.model_dump(exclude_none=True, exclude={"nlce", "exact", "fit", "scan"})
+    sections = job.model_dump(exclude_none=True, exclude={"nlce", "exact", "fit", "scan", "neutron"})
+    sections["neutron"] = {"given": bool(job.neutron)}  # its keys only say what is made of the stored correlations
     sections["run"]["observables"] = [name for name in job.run.observables if name != "entropy"]  # no chain measures it
     del sections["model"]["couplings"]
     sections["basis"].setdefault("blocks", "auto")

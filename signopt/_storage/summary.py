@@ -1,7 +1,7 @@
 """The one place where points become summary.json and results.h5, and where they are read back."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,10 @@ import numpy as np
 
 from signopt._errors import InputError
 from signopt._estimate import PlusMinus
-from signopt._points import Point, ResultPath, Summary, covariance_of
+from signopt._points import IN_TIME, Point, ResultPath, Summary, covariance_of
 from signopt._statistics.jackknife import Pool
 from signopt._storage.atomic import write_atomically
-from signopt._storage.documents import FORMAT, encode
+from signopt._storage.documents import FORMAT, encode, read_with_fallback
 from signopt._storage.files import read_afresh
 from signopt._storage.folder import Folder
 from signopt._trees import Tree
@@ -29,34 +29,57 @@ def point_to_json(point: Point) -> dict[str, Any]:
         fields |= {"scan": point.scan, "spins": point.spins}
     fields |= {name: getattr(point, name) for name in PLAIN_FIELDS}
     fields |= {"reliable": point.reliable, "warnings": point.warnings}
-    fields |= {"unreliable_results": [".".join(path) for path in point.unreliable]} | point.details
-    for (*groups, name), estimate in point.results.items():
-        table = fields.setdefault(groups[0], {}) if groups else fields
-        table[name] = estimate._asdict()
+    fields |= {"unreliable_results": unreliable_names(point)} | point.details
+    for path in dict.fromkeys(map(point.whole_of, point.results)):
+        table = fields.setdefault(path[0], {}) if len(path) > 1 else fields
+        table[path[-1]] = _series_to_json(point, path) if path in point.axes else point.results[path]._asdict()
     return fields
+
+
+def unreliable_names(point: Point) -> list[str]:
+    """A series is unreliable as a whole."""
+    return list(dict.fromkeys(".".join(point.whole_of(path)) for path in point.unreliable))
+
+
+def _series_to_json(point: Point, series: ResultPath) -> dict[str, list]:
+    (name, values), estimates = point.axes[series], [point.result(*path) for path in point.paths_in(series)]
+    return {name: values, "mean": [mean for mean, _ in estimates], "error": [error for _, error in estimates]}
+
+
+def _estimates_in(tables: dict[str, dict]) -> Iterator[tuple[ResultPath, dict[str, Any]]]:
+    for name, table in tables.items():
+        if all(isinstance(part, dict) for part in table.values()):
+            yield from (((name, key), part) for key, part in table.items())
+        else:
+            yield (name,), table
 
 
 def _point_from_json(fields: dict[str, Any], spins: int | None) -> Point:
     tables = {name: value for name, value in fields.items() if isinstance(value, dict) and name not in NO_ESTIMATES}
-    results: dict[ResultPath, PlusMinus] = {}
-    for name, table in tables.items():
-        if all(isinstance(part, dict) for part in table.values()):
-            results |= {(name, key): PlusMinus(**part) for key, part in table.items()}
+    results, axes = dict[ResultPath, PlusMinus](), dict[ResultPath, tuple[str, list]]()
+    for path, table in _estimates_in(tables):
+        if isinstance(table["mean"], list):
+            (axes[path],) = (item for item in table.items() if item[0] not in PlusMinus._fields)
+            estimates = map(PlusMinus, table["mean"], table["error"])
+            results |= {(*path, str(place)): estimate for place, estimate in enumerate(estimates)}
         else:
-            results[(name,)] = PlusMinus(**table)
+            results[path] = PlusMinus(**table)
     shared = {*PLAIN_FIELDS, *tables, "temperature", "scan", "spins", "reliable", "warnings", "unreliable_results"}
     # In format 1, a warning is about all results.
     doubted = fields.get("unreliable_results", [".".join(path) for path in results if fields["warnings"]])
-    return Point(
+    point = Point(
         temperature=fields["temperature"],
         results=results,
         warnings=fields["warnings"],
-        unreliable=[tuple(name.split(".", 1)) for name in doubted],
+        axes=axes,
         scan=fields.get("scan", {}),
         spins=fields.get("spins", spins),
         details={name: value for name, value in fields.items() if name not in shared},
         **{name: fields[name] for name in PLAIN_FIELDS},
     )
+    for path in (tuple(name.split(".", 1)) for name in doubted):
+        point.unreliable += point.paths_in(path) if path in axes else [path]
+    return point
 
 
 def write_summary(folder: Folder, summary: Summary, sums: Sequence[Pool] = ()) -> None:
@@ -69,12 +92,33 @@ def write_summary(folder: Folder, summary: Summary, sums: Sequence[Pool] = ()) -
         is_sampled = sums or any(point.error_correlations for point in summary.points)
         if name in FROM_A_CURVE and is_sampled and len(summary.points) <= MOST_COVARYING:
             tree[name]["covariance"] = covariance_of(summary.points, (name,))
+    tree |= _imaginary_times_of(summary.points)
     tree["bins"] = {
         str(number): {"columns": " ".join(pool.columns), "sums": pool.sums, "chain": pool.chain_of}
         for number, pool in enumerate(sums)
     }
     write_atomically(folder.results_file, encode("results", tree))
     write_atomically(folder.summary_file, text.encode())
+
+
+def _imaginary_times_of(points: Sequence[Point]) -> Tree:
+    """Return arrays by point, momentum and time, if all points have the same momenta and number of times."""
+    shapes = {tuple((path, len(point.axes[path][1])) for path in point.axes if path[0] == IN_TIME) for point in points}
+    if len(shapes) > 1 or not (series := [path for path, _ in shapes.pop()]):
+        return {}
+    means, errors = np.array([[point.values_in(path) for path in series] for point in points]).transpose(2, 0, 1, 3)
+    tree: Tree = {"momenta": " ".join(path[1] for path in series), "mean": means, "error": errors}
+    tree["tau"] = np.array([point.axes[series[0]][1] for point in points])
+    if all(point.lag_correlations for point in points):
+        correlations = np.array([[point.lag_correlations[path] for path in series] for point in points])
+        tree["covariance"] = correlations * errors[..., None] * errors[..., None, :]
+    return {IN_TIME: tree}
+
+
+def read_lag_covariances(folder: Folder) -> np.ndarray | None:
+    """Return them by point, momentum and two times, if the folder's results have them."""
+    tree = read_with_fallback(folder.results_file, "results", lambda text: None, repair=False) or {}
+    return tree.get(IN_TIME, {}).get("covariance")
 
 
 def read_summary(path: Path) -> Summary:

@@ -7,6 +7,7 @@ from enum import Enum
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from signopt._correlations.correlators import Correlators
 from signopt._model.quantities import Quantity
 from signopt._model.spin_model import SpinModel
 from signopt._model.terms import distinct_terms
@@ -31,14 +32,17 @@ class Conserved(Enum):
         return matrix.step & self.value
 
 
-def conserved_by(model: SpinModel, terms: Sequence[PortTerm], quantities: Sequence[Quantity]) -> Conserved:
+def conserved_by(
+    model: SpinModel, terms: Sequence[PortTerm], quantities: Sequence[Quantity], correlators: Correlators | None = None
+) -> Conserved:
     """Return the symmetry within whose sectors the chain can reach every history that it needs.
 
     Within sectors of S^z, no worm makes a vertex that moves two units. The response to a field across z takes worms,
-    which would spoil a lone block's exact result.
+    which would spoil a lone block's exact result. S^+ S^- between any two blocks needs histories that end in another
+    sector than they began in.
     """
     is_across = any(quantity.response for quantity in quantities) and np.asarray(model.moments)[..., :2].any()
-    if not model.symmetries.parity or (is_across and not terms):
+    if not model.symmetries.parity or (is_across and not terms) or (correlators and correlators.is_transverse):
         return Conserved.NOTHING
     steps = set(map(_steps_of_term, terms))
     moves_single_units = steps <= {frozenset([0]), frozenset([1])}

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from signopt._correlations.correlators import Correlators
 from signopt._model.quantities import Quantity, quantities_of
 from signopt._samplers.blocks.conservation import Conserved, conserved_by
 from signopt._samplers.blocks.decomposition import MOST_BLOCKS_WITH_PARTS, Decomposition, decomposition_of
@@ -38,6 +39,7 @@ class Coupled:
     measured_at: float = 1  # the temperature that probes and steps of the field are sized for
     stored_description: str | None = None
     has_pieces: bool = False  # as the chains of version 0.2 have
+    correlators: Correlators | None = None
 
     @classmethod
     def at(
@@ -58,25 +60,27 @@ class Coupled:
     def measuring(self, problem: Problem, temperature: float) -> "Coupled":
         quantities = quantities_of(problem.results, with_responses=not self.has_pieces)
         signed = [quantity for quantity in quantities if not quantity.is_unsigned]
-        return replace(self, quantities=signed, measured_at=temperature)
+        return replace(self, quantities=signed, measured_at=temperature, correlators=problem.correlators)
 
     def as_in(self, problem: Problem, temperature: float) -> "Coupled":
         """Take the job's shift in place of the tuned ones, and its quantities if those cost the chain its sectors."""
         shift = problem.job.run.shift
         shifted = replace(self, terms=[term._replace(shifts=[1 + shift] * 2) for term in self.terms]) if shift else self
         measuring = shifted.measuring(problem, temperature)
-        return shifted if not measuring.quantities or measuring.conserved is shifted.conserved else measuring
+        return shifted if not problem.results or measuring.conserved is shifted.conserved else measuring
 
     @cached_property
     def conserved(self) -> Conserved:
         if self.has_pieces:
             return self.decomposition().conserved
-        return conserved_by(self.split.model, self.terms, self.quantities)
+        return conserved_by(self.split.model, self.terms, self.quantities, self.correlators)
 
     def decomposition(self) -> Decomposition:
         if self.has_pieces:
             return decomposition_in_pieces(self.split, self.terms, self.quantities)
-        return decomposition_of(self.split, self.terms, self.conserved, self.quantities, self.measured_at)
+        return decomposition_of(
+            self.split, self.terms, self.conserved, self.quantities, self.measured_at, self.correlators
+        )
 
     @cached_property
     def description(self) -> str:

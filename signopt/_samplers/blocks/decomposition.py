@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from signopt._correlations.correlators import Correlators
 from signopt._model.quantities import Quantity
 from signopt._samplers.blocks.conservation import Conserved
 from signopt._samplers.blocks.junctions import Form
-from signopt._samplers.blocks.moments import Source, shadow_field_for, sources_for
+from signopt._samplers.blocks.moments import Source, irregular_shadow_field, shadow_field_for, sources_for
 from signopt._samplers.blocks.observables import Product, Wave, products_of, waves_of
 from signopt._samplers.blocks.ports import PortTerm
 from signopt._samplers.blocks.probes import probes_for
@@ -17,6 +18,7 @@ from signopt._samplers.blocks.split import Split
 from signopt._samplers.blocks.vertices import Half, Vertex, vertices_of
 
 FLOOR = 0.02
+RAISED_FLOOR_FOR_ONE_BLOCK, HIGHEST_FLOOR = 0.5, 0.25
 PART_WIDTH, WHOLE_SECTORS = 24, 1024  # columns
 # Each block whose parts' traces differ in sign adds a little noise, and that multiplies up. So there are limits.
 MOST_BLOCKS_WITH_PARTS, MOST_BLOCKS_WITH_CUT_SECTORS = 64, 8
@@ -39,12 +41,15 @@ class Decomposition:
     has_pieces: bool = False
     has_raised_floor: bool = False
     may_turn_blocks: bool = False  # out of the basis of S^z
+    correlators: Correlators | None = None
 
     @property
     def floors_by_norm(self) -> bool:
         """The sectors' traces bound only what is the same throughout a sector, as the total S^z is."""
         is_uneven = any(np.ptp(wave.weights) for wave in self.waves)
-        is_special = any(quantity.measurement or quantity.response for quantity in self.quantities)
+        is_special = bool(self.correlators) or any(
+            quantity.measurement or quantity.response for quantity in self.quantities
+        )
         has_products = bool(self.products) or self.has_probes
         return self.conserved is not Conserved.SPIN_Z or is_uneven or is_special or has_products
 
@@ -85,8 +90,20 @@ def _norm_of(halves: Sequence[Half]) -> float:
     return halves[0].matrix.norm * halves[1].matrix.norm
 
 
+def floor_for(split: Split, correlators: Correlators | None) -> float:
+    """S^+ S^- between two blocks is seen in histories that only their floors hold up, and those cost the sign."""
+    if not (correlators and correlators.is_transverse):
+        return FLOOR
+    return float(np.clip(RAISED_FLOOR_FOR_ONE_BLOCK / np.sqrt(len(split.blocks)), FLOOR, HIGHEST_FLOOR))
+
+
 def decomposition_of(
-    split: Split, terms: Sequence[PortTerm], conserved: Conserved, quantities: Sequence[Quantity], temperature: float
+    split: Split,
+    terms: Sequence[PortTerm],
+    conserved: Conserved,
+    quantities: Sequence[Quantity],
+    temperature: float,
+    correlators: Correlators | None = None,
 ) -> Decomposition:
     constant, vertices = vertices_of(split, terms)
     waves = waves_of(split, quantities, conserved is Conserved.SPIN_Z)
@@ -98,7 +115,10 @@ def decomposition_of(
         (direct if is_direct else probed).append(product)
     probe_share, probes = probes_for(probed, conserved, temperature)
     has_responses = any(quantity.response for quantity in quantities)
-    reads_spin_z = bool(waves) or any(quantity.measurement for quantity in quantities)
+    reads_spin_z = bool(waves or correlators) or any(quantity.measurement for quantity in quantities)
+    shadow_field = shadow_field_for(split, conserved, temperature) if has_responses else None
+    if correlators and correlators.is_longitudinal and split.bonds:
+        shadow_field = irregular_shadow_field(split, temperature) + (0 if shadow_field is None else shadow_field)
     return Decomposition(
         split=split,
         conserved=conserved,
@@ -107,10 +127,11 @@ def decomposition_of(
         quantities=quantities,
         waves=waves,
         products=direct,
-        floor=FLOOR,
+        floor=floor_for(split, correlators),
         sources=sources_for(split, vertices, conserved) if has_responses else [],
-        shadow_field=shadow_field_for(split, conserved, temperature) if has_responses else None,
+        shadow_field=shadow_field,
         probe_share=probe_share,
         has_parts=has_traces and not has_responses and len(split.blocks) <= MOST_BLOCKS_WITH_PARTS,
         may_turn_blocks=conserved is not Conserved.SPIN_Z and not reads_spin_z,
+        correlators=correlators,
     )

@@ -16,6 +16,7 @@ from signopt._samplers.blocks.split import Interior, Split
 from signopt._samplers.blocks.vertices import Half, Halves, Vertex
 
 SHADOW_STEP = 1.5  # the Zeeman energy of a unit of spin in the shadow's field, over T, and times sqrt(spins in a block)
+GOLDEN_ANGLE = 2.39996
 
 
 class Source(NamedTuple):
@@ -61,6 +62,15 @@ def shadow_field_for(split: Split, conserved: Conserved, temperature: float) -> 
     field = np.tensordot([0.83, 0.47, 0.61][: len(moments)], moments, 1)  # along no axis of symmetry
     largest = (np.linalg.norm(field, axis=1) * 2 * split.model.spins).max()
     return SHADOW_STEP * temperature / np.sqrt(max(map(len, split.blocks))) * field / largest
+
+
+def irregular_shadow_field(split: Split, temperature: float) -> np.ndarray:
+    """Return a field along z that no symmetry of a block keeps. Any history that some S^z give a trace has a shadow."""
+    field = np.zeros((len(split.model.spins), 3))
+    for block in split.blocks:
+        irregular = np.cos(0.6 + GOLDEN_ANGLE * np.arange(len(block)))
+        field[list(block), 2] = irregular / np.sqrt(len(block)) / (2 * np.array(split.model.spins_of(block)))
+    return SHADOW_STEP * temperature * field
 
 
 def shadow_floor_for(block_count: int) -> float:

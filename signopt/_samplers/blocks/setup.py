@@ -5,17 +5,24 @@ from functools import cached_property
 
 import numpy as np
 
+from signopt._correlations.correlators import Correlators
+from signopt._correlations.samples import instants_for
+from signopt._correlations.spectra import exact_vectors
 from signopt._job.schema import USUAL_SWEEPS
 from signopt._model.clustering import Clustering
 from signopt._points import ResultPath
 from signopt._samplers.blocks.conservation import Conserved, has_conserved_spaces
 from signopt._samplers.blocks.coupled import ChainTables, Coupled, tables_of
+from signopt._samplers.blocks.decomposition import floor_for
 from signopt._samplers.blocks.kernel import BlockKernel
 from signopt._samplers.blocks.pace import pace_of
 from signopt._samplers.blocks.response import step_error_of
+from signopt._samplers.blocks.spin_samples import BlockSampleTaker, shifted_times_for
 from signopt._samplers.blocks.vertices import vertices_of
-from signopt._samplers.protocol import WORK_PER_SECOND, Problem, Setup, Start
+from signopt._samplers.correlating import CorrelatingKernel, Sampling, sampling_by, work_of_estimators
+from signopt._samplers.protocol import WORK_PER_SECOND, Kernel, Problem, Setup, Start
 from signopt._statistics.jackknife import Estimator
+from signopt._statistics.samples import SAMPLES, sample_columns
 from signopt._statistics.sums import COLUMNS, reweighted
 from signopt._trees import Tree
 
@@ -82,7 +89,8 @@ class BlockSetup(Setup):
     @property
     def columns(self) -> tuple[str, ...]:
         quantities = (quantity.column for quantity in self.coupled.quantities)
-        return (*COLUMNS, CRUDE_ENERGY, *quantities, *[MODULUS] * (not self.coupled.has_pieces))
+        modulus = [MODULUS] * (not self.coupled.has_pieces)
+        return (*COLUMNS, CRUDE_ENERGY, *quantities, *modulus, *sample_columns(self.coupled.correlators))
 
     @cached_property
     def _sizes_of_rare_histories(self) -> dict[str, float]:
@@ -105,6 +113,8 @@ class BlockSetup(Setup):
 
     def event_sizes(self) -> dict[str, float]:
         sizes = super().event_sizes() | self._sizes_of_rare_histories
+        if (correlators := self.coupled.correlators) and correlators.is_transverse:
+            sizes[SAMPLES] = (2 * floor_for(self.coupled.split, correlators)) ** -2
         return {column: size * (not self.is_exact) for column, size in sizes.items()}  # one block misses nothing
 
     def biases(self) -> dict[str, float]:
@@ -122,8 +132,28 @@ class BlockSetup(Setup):
     def to_tree(self) -> Tree:
         return self.coupled.to_tree() | {"default_sweeps": self.default_sweeps}
 
-    def new_kernel(self, seed: np.random.SeedSequence, start: Start) -> BlockKernel:
-        return self.kernel_for(seed, start, tables_of(self.coupled))
+    def new_kernel(self, seed: np.random.SeedSequence, start: Start) -> Kernel:
+        kernel = self.kernel_for(seed, start, tables := tables_of(self.coupled))
+        if not (correlators := self.coupled.correlators):
+            return kernel
+        works = self.work_per_sweep, self._work_of_a_sample(correlators)
+        return CorrelatingKernel(kernel, correlators, lambda: self._sampling(correlators, kernel, tables), works, seed)
+
+    def _sampling(self, correlators: Correlators, kernel: BlockKernel, tables: ChainTables) -> Sampling:
+        split, temperature = self.coupled.split, self.temperature
+        if len(split.blocks) == 1:
+            exact = np.append(1, exact_vectors(split.model, correlators, [temperature]))
+            return lambda chance: exact
+        return sampling_by(
+            BlockSampleTaker(kernel.compiled, tables.exact, split, correlators, temperature), correlators
+        )
+
+    def _work_of_a_sample(self, correlators: Correlators) -> float:
+        """Each time takes two products for its populations, and as many after the mark."""
+        times = instants_for(correlators.slices) + shifted_times_for(correlators, self.coupled.split, self.temperature)
+        products = 2 * times * (correlators.is_longitudinal + correlators.has_lags) + 12 * correlators.is_transverse
+        spins = [interior.spins for interior in self.coupled.split.interiors]
+        return work_of_estimators(correlators) + products * self.coupled.vertex_work.of_products(spins)
 
     def kernel_for(self, seed: np.random.SeedSequence, start: Start, tables: ChainTables) -> BlockKernel:
         if start in PINS and tables.exact.levels.max() > LARGEST_ACTION * self.temperature:

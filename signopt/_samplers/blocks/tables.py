@@ -18,6 +18,7 @@ from signopt._samplers.blocks.moments import shadow_floor_for, zeeman_matrix
 from signopt._samplers.blocks.operators import Operators
 from signopt._samplers.blocks.probes import GroupTables, group_tables
 from signopt._samplers.blocks.quadrupoles import quadrupoles_of
+from signopt._samplers.blocks.spin_tables import SpinTables, marks_of, spin_tables
 from signopt._samplers.blocks.vertices import BlockMatrix, Half
 
 
@@ -59,6 +60,7 @@ class BlockTables:
     products: observables.ProductTables
     groups: GroupTables
     sources: list[SourceTables]
+    spins: SpinTables | None  # for the correlators
 
 
 class TableMaker:
@@ -84,7 +86,9 @@ class TableMaker:
             conserved is Conserved.SPIN_Z and self._split.is_xxz and self._split.model.symmetries.isotropy
         )
         self._quadrupoles = quadrupoles_of(self._split) if self._is_isotropic and not decomposition.has_pieces else []
-        self.operators = Operators(len(self._bases), self._vertices, sources, [*spare_halves, *self._quadrupoles])
+        self._marks = marks_of(self._split) if decomposition.correlators and decomposition.correlators.has_lags else []
+        unsampled = [*spare_halves, *self._quadrupoles, *self._marks]
+        self.operators = Operators(len(self._bases), self._vertices, sources, unsampled)
         self.spare_numbers = list(map(self.operators.number_of_spare, spare_halves))
 
     def _eigenbases(self, sectorings: Sequence[Sectoring]) -> Iterator[Eigenbasis]:
@@ -136,8 +140,14 @@ class TableMaker:
                 SourceTables(source.factor, *self._by_block(source.halves, self.operators.number_of_carried))
                 for source in decomposition.sources
             ],
+            spins=self._spin_tables(),
             **matrices.laid_out(np.float64),
         )
+
+    def _spin_tables(self) -> SpinTables | None:
+        if not (correlators := self._decomposition.correlators):
+            return None
+        return spin_tables(self._bases, self._marks, self.operators.number_of_spare, correlators.is_transverse)
 
     def in_single_precision(self) -> BlockTables:
         return replace(self.tables, **self._matrices.laid_out(np.float32))

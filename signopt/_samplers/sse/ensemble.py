@@ -5,33 +5,40 @@ import json
 from abc import abstractmethod
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
 from signopt._basis.basis import LocalBasis
 from signopt._basis.canonical import rephase
-from signopt._basis.rotation import identities, rotate
+from signopt._basis.rotation import Rotations, identities, rotate
+from signopt._correlations.correlators import Correlators
+from signopt._correlations.samples import Groups
 from signopt._kernels.observer import COLUMNS as OBSERVER_COLUMNS
 from signopt._kernels.observer import DensityObserver
 from signopt._kernels.plain import PlainChain
 from signopt._model.clustering import Clustering
 from signopt._model.clusters import ClusterModel
 from signopt._model.spin_model import SpinModel
-from signopt._samplers.protocol import Setup, Start
+from signopt._samplers.correlating import CorrelatingKernel, Sampling, sampling_by, work_of_estimators
+from signopt._samplers.protocol import Kernel, Setup, Start
 from signopt._samplers.sse.kernel import SseKernel
 from signopt._samplers.sse.measurements import Measurements
-from signopt._samplers.sse.probes import probe_matrices
+from signopt._samplers.sse.probed_samples import ProbedSampleTaker, Tracing
+from signopt._samplers.sse.probes import Probes, probe_matrices
 from signopt._samplers.sse.relabelings import has_conserved_spins, relabeling_moves, relabeling_tables
+from signopt._samplers.sse.spin_samples import ClusterSpins, DefiniteSampleTaker
 from signopt._samplers.sse.starts import preferred_states
 from signopt._samplers.sse.tables import Tables, build_tables
 from signopt._samplers.sse.tile_tables import tile_tables
+from signopt._statistics.samples import SAMPLES, sample_columns
 from signopt._statistics.sums import COLUMNS
 from signopt._trees import Tree
 
 LARGE_SHIFT = 0.4  # slower, but the sign changes readily in any basis
 TRACE_FLOOR = 1e-3
 KEPT_TABLES = 3
+SAMPLE_WORK_PER_OPERATOR, PROBED_SAMPLES = 25, 4  # the second is a factor, where S^z is not definite
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,7 @@ class Method:
     boosts: tuple[float, ...] = ()  # by bond type
     relabels: bool = False
     flips_everything: bool = False
+    moving_rate: float = 0.0  # the diagonal of the moving probes
 
     @classmethod
     def from_json(cls, text: str) -> "Method":
@@ -102,7 +110,13 @@ class Ensemble(Setup):
     @cached_property
     def observed(self) -> Measurements | None:
         """Return what the observer measures, or None if none is needed. It also takes the boosts out again."""
-        return self.measurements or (Measurements.none(self.model) if self.method.boosts else None)
+        if self.measurements and (self.measurements.columns or self.measurements.needs_probes):
+            return self.measurements
+        return Measurements.none(self.model) if self.method.boosts else None
+
+    @property
+    def correlators(self) -> Correlators | None:
+        return self.measurements.correlators if self.measurements else None
 
     def event_sizes(self) -> dict[str, float]:
         boosts = np.array(self.method.boosts or np.ones(len(self.model.types)))
@@ -111,6 +125,8 @@ class Ensemble(Setup):
         if self.measurements:
             kinks = self.measurements.largest_ratios(self.model, boosts) * self.temperature
             sizes |= dict(zip(self.measurements.columns, kinks.tolist(), strict=True))
+        if self.correlators and self.method.probe_strength:
+            sizes[SAMPLES] = (2 * self.method.probe_strength) ** -2
         return sizes
 
     @property
@@ -136,7 +152,11 @@ class Ensemble(Setup):
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return COLUMNS + (OBSERVER_COLUMNS + self.observed.columns if self.observed else ())
+        return (
+            COLUMNS
+            + (OBSERVER_COLUMNS + self.observed.columns if self.observed else ())
+            + sample_columns(self.correlators)
+        )
 
     @property
     def expected_operators(self) -> float:
@@ -148,15 +168,18 @@ class Ensemble(Setup):
 
     def tables(self) -> Tables:
         """A rank keeps the last few, since its next task mostly needs the same."""
-        probes = None
-        if self.measurements and self.measurements.needs_probes:
-            probes = probe_matrices(self.measurements.local.reach, self.method.probe_strength)
-        key = self._model_digest, None if probes is None else probes.tobytes(), self.method.shift, self.method.boosts
+        probes = self._probes(self.measurements) if self.measurements and self.measurements.needs_probes else None
+        key = self._model_digest, probes.key if probes else None, self.method.shift, self.method.boosts
         if key not in _recent_tables:
             if len(_recent_tables) == KEPT_TABLES:
                 del _recent_tables[next(iter(_recent_tables))]
             _recent_tables[key] = build_tables(self.model, self.method.shift, probes, self.method.boosts)
         return _recent_tables[key]
+
+    def _probes(self, measurements: Measurements) -> Probes:
+        strength, reach = self.method.probe_strength, measurements.moving_reach
+        moving = None if reach is None else self.method.moving_rate * probe_matrices(reach, strength)
+        return Probes(probe_matrices(measurements.local.reach, strength), moving)
 
     @cached_property
     def _model_digest(self) -> bytes:
@@ -164,7 +187,7 @@ class Ensemble(Setup):
         arrays = [model.dimensions, model.bonds, model.type_of, *(bond.matrix for bond in model.types)]
         return hashlib.sha256(b"|".join(array.tobytes() for array in arrays)).digest()
 
-    def new_kernel(self, seed: np.random.SeedSequence, start: Start) -> SseKernel:
+    def new_kernel(self, seed: np.random.SeedSequence, start: Start) -> Kernel:
         tables = self.tables()
         rotations = self.basis.rotations_for(self.model) if self.basis else identities(self.model)
         compiled = self.compiled_chain(tables)
@@ -175,13 +198,37 @@ class Ensemble(Setup):
         may_relabel = has_worms and self.method.relabels
         if may_relabel and (moves := relabeling_moves(self.model, rotations, self.method.flips_everything)):
             compiled.allow_relabelings(relabeling_tables(moves, tables))
-        return SseKernel(compiled, tables, seed, preferred_states(self.model, rotations, start))
+        kernel = SseKernel(compiled, tables, seed, preferred_states(self.model, rotations, start))
+        if not (correlators := self.correlators):
+            return kernel
+        works = self.work_per_sweep, self._work_of_a_sample(correlators)
+        return CorrelatingKernel(
+            kernel, correlators, lambda: self._sampling(correlators, kernel, rotations), works, seed
+        )
+
+    def _sampling(self, correlators: Correlators, kernel: SseKernel, rotations: Rotations) -> Sampling:
+        groups = Groups(correlators.spins, tuple(filter(None, self.model.clusters)))
+        spins = ClusterSpins(groups, [rotations[kind] for kind in self.model.kind_of[: len(groups.members)]])
+        shared = kernel.compiled, kernel.tables, groups, spins, correlators
+        if self._has_definite_spins:
+            return sampling_by(DefiniteSampleTaker(*shared), correlators)
+        probes = self._probes(cast(Measurements, self.measurements)).fixed
+        tracing = Tracing(self.method.traced, self.weight_floor, probes)
+        return sampling_by(ProbedSampleTaker(*shared, tracing, self.temperature), correlators)
+
+    @property
+    def _has_definite_spins(self) -> bool:
+        return not (self.method.traced or (self.measurements and self.measurements.needs_probes))
+
+    def _work_of_a_sample(self, correlators: Correlators) -> float:
+        work = work_of_estimators(correlators) + SAMPLE_WORK_PER_OPERATOR * self.expected_operators
+        return work if self._has_definite_spins else PROBED_SAMPLES * work
 
     def _observer(self, tables: Tables, measurements: Measurements) -> DensityObserver:
-        clusters = np.arange(len(self.model.clusters))
+        clusters = np.arange(len(self.model.clusters) + 1)  # with that of the probes
         members = np.array([np.isin(clusters, chosen) for chosen in self.method.traced or [()]], "u1")
         tiles = tile_tables(tables, tuple(clusters[members.any(axis=0)]))
-        probes = probe_matrices(measurements.local.reach, self.method.probe_strength)
+        probes = self._probes(measurements).fixed
         return DensityObserver(tables, measurements, probes, tiles, members, self.weight_floor)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from signopt._basis.rotation import Rotations
+from signopt._correlations.correlators import Correlators, Section
 from signopt._model.clusters import ClusterModel
 from signopt._model.operators import dimension_of, embed, spin_matrices
 from signopt._model.quantities import Quantity
@@ -57,6 +58,21 @@ class LocalTableBuilder:
         self._products.append(np.reshape(rows, (-1, 4)))
         self._squares += [(column, weights) for weights in quantity.squares]
 
+    def add_correlators(self, correlators: Correlators) -> np.ndarray:
+        """Let the fixed probes reach all that those need, and return by kind what the moving ones must reach."""
+        moving = np.zeros_like(self._reach)
+        for kind, spins in ((kind, each.spins) for kind, each in enumerate(self._model.kinds) if each.spins):
+            components = [
+                [embed(matrix, [place], spins) for matrix in spin_matrices(spin)] for place, spin in enumerate(spins)
+            ]
+            single = [each for of_spin in components for each in of_spin[0 if correlators.is_transverse else 2 :]]
+            projectors = map(np.diag, np.eye(dimension_of(spins))) if Section.POWERS in correlators.shapes else ()
+            for matrix in [*single, *(first @ second for first in single for second in single), *projectors]:
+                self._need(kind, self._rotated(kind, matrix))
+            if correlators.has_lags:
+                moving[kind] = np.max([_reach_of(self._rotated(kind, spin_z)) for *_, spin_z in components], axis=0)
+        return moving
+
     def tables(self) -> LocalTables:
         order = list(itertools.chain(*self._model.clusters)) if self._squares else []
         spin_slots = [self._spin_z_slot(site) for site in order]
@@ -99,8 +115,7 @@ class LocalTableBuilder:
         return np.pad(rotation.conj().T @ matrix @ rotation, (0, self._size - len(matrix)))
 
     def _need(self, kind: int, matrix: np.ndarray) -> None:
-        sizes = np.abs(matrix) / (np.abs(matrix).max() or 1) * (1 - np.eye(len(matrix)))
-        self._reach[kind] = np.maximum(self._reach[kind], np.where(sizes > NEGLIGIBLE, sizes, 0))
+        self._reach[kind] = np.maximum(self._reach[kind], _reach_of(matrix))
 
     def _add_squares_within_clusters(self, columns: np.ndarray, weights: np.ndarray) -> None:
         """Off-diagonal elements may cancel in a cluster's sum, as they do in its total S^z. Those need no probe."""
@@ -118,6 +133,11 @@ class LocalTableBuilder:
             sums = [self._rotated(kind, np.tensordot(direction, spin_z, 1)) for direction in directions]
             for matrix in [*sums, *(first @ second for first in sums for second in sums)]:
                 self._need(kind, matrix)
+
+
+def _reach_of(matrix: np.ndarray) -> np.ndarray:
+    sizes = np.abs(matrix) / (np.abs(matrix).max() or 1) * (1 - np.eye(len(matrix)))
+    return np.where(sizes > NEGLIGIBLE, sizes, 0)
 
 
 def _factors(term: Term, spins: Sequence[float]) -> Iterator[tuple[float, Term, Term]]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from signopt._basis.basis import LocalBasis
 from signopt._basis.bond_operators import BondOperator
+from signopt._correlations.correlators import Correlators
 from signopt._model.clusters import ClusterModel
 from signopt._model.quantities import Quantity
 from signopt._model.spin_model import SpinModel
@@ -30,6 +31,8 @@ class Measurements:
     signed_count: int  # the signed columns come first
     local: LocalTables
     counts: CountTables
+    correlators: Correlators | None = None
+    moving_reach: np.ndarray | None = None  # like that of the local tables, if moving probes are needed
 
     @property
     def needs_probes(self) -> bool:
@@ -47,7 +50,14 @@ class Measurements:
         return largest
 
     @classmethod
-    def of(cls, quantities: Sequence[Quantity], spins: SpinModel, basis: LocalBasis, may_count: bool) -> "Measurements":
+    def of(
+        cls,
+        quantities: Sequence[Quantity],
+        spins: SpinModel,
+        basis: LocalBasis,
+        may_count: bool,
+        correlators: Correlators | None = None,
+    ) -> "Measurements":
         model, rotations = basis.cluster_model(spins)
         local, elements = LocalTableBuilder(spins, model, rotations), [np.zeros(0, complex)]
         offsets = np.full((len(quantities), len(model.bonds)), -1)
@@ -66,7 +76,9 @@ class Measurements:
                 local.add(column, quantity)
         columns = tuple(quantity.column for quantity in quantities)
         signed_count = sum(not quantity.is_unsigned for quantity in quantities)
-        return cls(columns, signed_count, local.tables(), CountTables(offsets, np.concatenate(elements)))
+        moving = local.add_correlators(correlators) if correlators else np.zeros(0)
+        counts = CountTables(offsets, np.concatenate(elements))
+        return cls(columns, signed_count, local.tables(), counts, correlators, moving if moving.any() else None)
 
     @classmethod
     def none(cls, model: ClusterModel) -> "Measurements":

@@ -24,6 +24,7 @@ from signopt._trees import Tree
 OBSERVING_FLOOR = 0.05  # an observable need not be small where the trace is, and 1 / floor bounds their ratio
 UNPROBED_SHARE = 0.5  # of the sweeps; the rest measure off-diagonal operators
 PROBE_STEP, STRONGEST_PROBE = 1.5, 0.5
+MOVING_PROBES = 1.0  # on each cluster
 
 
 class SseSampler(Sampler):
@@ -92,8 +93,9 @@ class SseSampler(Sampler):
         return self.ensemble(model, method, temperature, basis, tree["role"], self._measurements(problem, basis))
 
     def _measurements(self, problem: Problem, basis: LocalBasis) -> Measurements | None:
-        quantities = quantities_of(problem.results)
-        return Measurements.of(quantities, problem.model, basis, self.ensemble.samples_moduli) if quantities else None
+        if not ((quantities := quantities_of(problem.results)) or problem.correlators):
+            return None
+        return Measurements.of(quantities, problem.model, basis, self.ensemble.samples_moduli, problem.correlators)
 
 
 def _with_better_shifts(workshop: Workshop, usual: list[Ensemble]) -> list[Setup]:
@@ -107,6 +109,8 @@ def _with_better_shifts(workshop: Workshop, usual: list[Ensemble]) -> list[Setup
 def _with_probes(workshop: Workshop, ensembles: list[Ensemble]) -> list[Setup]:
     # Deterministic loops cannot pass a probe, so those ensembles get a shift, and worms.
     shifted = [each.with_method(shift=each.method.shift or each.usual_shift) for each in ensembles]
+    if ensembles[0].measurements and ensembles[0].measurements.moving_reach is not None:
+        shifted = [each.with_method(moving_rate=MOVING_PROBES * each.temperature) for each in shifted]
     strengths = run_on_each(workshop, probe_strength, shifted)
     return [
         ensemble.with_method(probe_strength=float(found[0])) for ensemble, found in zip(shifted, strengths, strict=True)

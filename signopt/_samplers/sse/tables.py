@@ -1,11 +1,12 @@
 """Bond matrices as the tables that the kernels read. pyx/sse/tables.pxd describes the layout."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from signopt._model.clusters import BondType, ClusterModel
-from signopt._samplers.sse.probes import with_probes
+from signopt._samplers.sse.probes import Probes, with_probes
 from signopt._samplers.sse.worm_tables import CIRCLE, WormTables, worm_tables
 
 BOND = np.dtype([("site", "u4", 2), ("first_diagonal", "u4"), ("stride", "u4")])
@@ -20,6 +21,7 @@ class Tables:
     probe_count: int
     has_boosts: bool
     matrices: list[np.ndarray]  # by bond type, shifted
+    is_moving: np.ndarray  # by bond type: whether it is a moving probe
     vertex_types: np.ndarray
     insertion_rate: float
     energy_offset: float
@@ -30,8 +32,18 @@ class Tables:
     neighbours: np.ndarray
     diagonals: np.ndarray
     vertices: np.ndarray
-    phases: np.ndarray  # by vertex; divided by its boost
+    phases: np.ndarray  # by vertex; divided by its boost, and 0 if it is no part of H
+    moduli: np.ndarray  # by vertex
     worms: WormTables
+
+    @property
+    def has_moving_probes(self) -> bool:
+        return bool(self.is_moving.any())
+
+    @cached_property
+    def is_moving_probe(self) -> np.ndarray:
+        """Tell it by vertex."""
+        return self.is_moving[self.vertex_types]
 
     def find_vertices(self, types: np.ndarray, legs: np.ndarray) -> np.ndarray:
         """Return the numbers of the vertices with these bond types and legs, or -1 where the element is zero."""
@@ -61,7 +73,7 @@ def _boosted(bond: BondType, boost: float) -> BondType:
 
 
 def build_tables(
-    model: ClusterModel, shift: float, probes: np.ndarray | None = None, boosts: tuple[float, ...] = ()
+    model: ClusterModel, shift: float, probes: Probes | None = None, boosts: tuple[float, ...] = ()
 ) -> Tables:
     """`boosts` multiply the off-diagonal elements of each bond type."""
     shifts, probe_count = [diagonal_shift(bond.matrix, shift) for bond in model.types], 0
@@ -69,10 +81,15 @@ def build_tables(
         model = replace(model, types=tuple(map(_boosted, model.types, boosts)))
         for number in np.flatnonzero(np.array(boosts) > 1):  # worms make kinks out of diagonal operators
             shifts[number] += np.abs(np.triu(model.types[number].matrix, 1)).max()
+    own_types, kinds = len(model.types), len(model.eigenbases)
     if probes is not None:
         probe_count, model = len(model.clusters), with_probes(model, probes)
-    is_probe = np.arange(len(model.types)) >= len(shifts)
-    shifts += [0] * is_probe.sum()
+    is_probe = np.arange(len(model.types)) >= max(own_types, len(model.types) - kinds)
+    is_moving = (np.arange(len(model.types)) >= own_types) & ~is_probe
+    shifts += [0] * (len(model.types) - own_types)
+    constants = [
+        bond.matrix[0, 0].real if moves else c for bond, c, moves in zip(model.types, shifts, is_moving, strict=True)
+    ]
     matrices = [bond.matrix + c * np.eye(len(bond.matrix)) for bond, c in zip(model.types, shifts, strict=True)]
     shapes = np.array([bond.dimensions for bond in model.types])
     for matrix in matrices:  # at shift 0, rounding must not leave weights that should vanish
@@ -109,9 +126,10 @@ def build_tables(
         probe_count=probe_count,
         has_boosts=bool(boosts),
         matrices=matrices,
+        is_moving=is_moving,
         vertex_types=types,
         insertion_rate=float(largest[model.type_of].sum()),
-        energy_offset=float(np.array(shifts)[model.type_of].sum()),
+        energy_offset=float(np.array(constants)[model.type_of].sum()),
         dimensions=model.dimensions.astype("u1"),
         bonds=bonds,
         aliases=alias_table(largest[model.type_of]),
@@ -119,8 +137,11 @@ def build_tables(
         neighbours=(np.argsort(model.bonds.ravel(), kind="stable") // 2).astype("u4"),
         diagonals=diagonals,
         vertices=vertices,
-        phases=elements / (np.abs(elements) * boost_of),
-        worms=worm_tables(types, legs, np.tile(shapes[types], 2), np.abs(elements), is_probe[types]),
+        phases=np.where(is_moving[types] & (rows != columns), 0, elements / (np.abs(elements) * boost_of)),
+        moduli=np.abs(elements),
+        worms=worm_tables(
+            types, legs, np.tile(shapes[types], 2), np.abs(elements), is_probe[types], bool(is_moving.any())
+        ),
     )
 
 

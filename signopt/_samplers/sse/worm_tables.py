@@ -57,11 +57,16 @@ class _Circles(NamedTuple):
 
 
 def worm_tables(
-    types: np.ndarray, legs: np.ndarray, dimensions: np.ndarray, weights: np.ndarray, is_probe: np.ndarray
+    types: np.ndarray,
+    legs: np.ndarray,
+    dimensions: np.ndarray,
+    weights: np.ndarray,
+    is_probe: np.ndarray,
+    has_moving_probes: bool = False,
 ) -> WormTables:
     """Build the tables from each vertex's bond type, legs' states and dimensions, weight |h|, and being a probe's."""
     change_bits = int(dimensions.max() - 1).bit_length()
-    has_open_worms = bool((_flips_one_qubit(legs, dimensions) & ~is_probe).any())
+    has_open_worms = bool(has_moving_probes or (_flips_one_qubit(legs, dimensions) & ~is_probe).any())
     moves = _all_moves(dimensions, change_bits, may_end_inside=has_open_worms | is_probe)
     moves, circles = _in_circles(moves, _half_changed(moves, types, legs, change_bits), weights)
     widths = _arc_widths(weights[moves.vertex], circles.first_move, circles.of_move)

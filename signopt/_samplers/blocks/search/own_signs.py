@@ -12,7 +12,7 @@ import numpy as np
 
 from signopt._kernels.measurement import Sign
 from signopt._model.clustering import Cluster, Clustering
-from signopt._samplers.blocks.coupled import Coupled
+from signopt._samplers.blocks.coupled import Coupled, tables_of
 from signopt._samplers.blocks.search.graph import SpinGraph
 from signopt._samplers.blocks.setup import BlockSetup
 from signopt._samplers.protocol import Start
@@ -80,7 +80,10 @@ def _junctions_at(coupled: Coupled, centre: int) -> Iterator[tuple[int, list]]:
 
 def sampled_signs(setup: BlockSetup, seed: np.random.SeedSequence, sweeps: int) -> np.ndarray:
     """Return bins of the sums of the phase, of its modulus, and of the work."""
-    kernel, bins = setup.new_kernel(seed, Start.GROUND), np.zeros((max(1, sweeps // SLICE), 3))
+    kernel, bins = (
+        setup.kernel_for(seed, Start.GROUND, tables_of(setup.coupled)),
+        np.zeros((max(1, sweeps // SLICE), 3)),
+    )
     kernel.compiled.thermalize(0, SETTLING, SETTLING, [], np.zeros(1))
     for row in bins:
         kernel.compiled.measure(SLICE, [Sign()], row)

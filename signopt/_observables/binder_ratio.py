@@ -1,0 +1,20 @@
+"""<|A|^4> / <|A|^2>^2, for the wave A of the structure factor."""
+
+import numpy as np
+
+from signopt._correlations.correlators import Section, wave_entries
+from signopt._job.schema import RunSection
+from signopt._model.quantities import Result
+from signopt._model.spin_model import SpinModel
+
+
+def define(model: SpinModel, run: RunSection) -> list[Result]:
+    return [
+        Result(("binder_ratio", name), [fourth, square], _ratio, step=1, divisor=square)
+        for name, (square, fourth) in wave_entries(Section.POWERS, model, run).items()
+    ]
+
+
+def _ratio(temperature: float, fourth: float, square: float) -> np.ndarray:
+    with np.errstate(all="ignore"):  # a wave that vanishes has none
+        return np.divide(fourth, square) / square

@@ -1,0 +1,40 @@
+"""The sums of the correlators. Only some sweeps give a sample of them, so they have their own count and weight."""
+
+import numpy as np
+
+from signopt._correlations.correlators import CorrelatorMeans, Correlators
+from signopt._model.quantities import Result
+from signopt._statistics.jackknife import Estimator, Means
+
+SAMPLES, SAMPLE_WEIGHT = "samples", "c"
+_KEPT = "correlator means"  # in the place of a column
+
+
+def sample_columns(correlators: Correlators | None) -> tuple[str, ...]:
+    if not correlators:
+        return ()
+    return SAMPLES, SAMPLE_WEIGHT, *(f"{SAMPLE_WEIGHT}_{place}" for place in range(correlators.width))
+
+
+def _correlator_means(means: Means, correlators: Correlators) -> CorrelatorMeans:
+    """Thousands of results share them, so they are kept among the means."""
+    kept: dict = means
+    if _KEPT not in kept:
+        sums = np.array([means[column] for column in sample_columns(correlators)[1:]])
+        kept[_KEPT] = CorrelatorMeans(correlators, (sums[1:] / sums[0]).T)
+    return kept[_KEPT]
+
+
+def estimator_from_samples(result: Result, correlators: Correlators, temperature: float) -> Estimator:
+    return lambda means: _correlator_means(means, correlators).of_result(result, temperature)
+
+
+def divisor_of(result: Result, correlators: Correlators) -> Estimator:
+    """Return the sum that such a result is divided by."""
+    if (divisor := result.divisor) is None:
+        return _sample_weight
+    return lambda means: _sample_weight(means) * _correlator_means(means, correlators).of_quantity(divisor)
+
+
+def _sample_weight(means: Means) -> np.ndarray:
+    return means[SAMPLE_WEIGHT]

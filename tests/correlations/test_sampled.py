@@ -1,0 +1,188 @@
+"""Correlations from each sampler, against the hunt's oracle."""
+
+import itertools
+import random
+
+import h5py
+import numpy as np
+import pytest
+
+import signopt
+from scripts.kill_test import run_with_kills
+from signopt._samplers.blocks import decomposition
+from signopt._storage.summary import point_to_json
+from tests.correlated import (
+    ALL,
+    ANISOTROPIC,
+    CHIRAL,
+    GROUPS,
+    IN_A_FIELD,
+    ISOTROPIC,
+    MIXED,
+    NEUTRON,
+    assert_all_agree,
+    misses_by_group,
+    truth_of,
+)
+from tests.helpers import (
+    DIMER_EIGEN,
+    SEED,
+    command,
+    points_in,
+    points_of_many_seeds,
+    sample,
+    with_more_sweeps_if_unlucky,
+    write_job,
+)
+
+SITES, RUNGS = {"kind": "computational", "cluster": "site"}, {"blocks": [[0, 1], [2, 3], [4, 5]]}
+UNEVEN = {"blocks": [[0, 1, 2, 3], [4], [5]]}
+ALONG_Z = ALL | {"observables": ALL["observables"][1:]}
+ISING_ALONG_X = ISOTROPIC | {"couplings": {"A": np.diag([2, 0, 0]).tolist(), "B": np.diag([1, 0, 0]).tolist()}}
+# The sampler, the model, its basis, a temperature at which the sign is below 0.3, the sweeps, and the largest error.
+CASES = {
+    "definite spins": ("plain", ISOTROPIC, SITES, 0.55, 100_000, 0.03),
+    "plain, in a field": ("plain", CHIRAL, SITES, 0.6, 300_000, 0.04),
+    "plain, rotated": ("plain", ISOTROPIC, DIMER_EIGEN, 0.3, 400_000, 0.06),
+    "plain, anisotropic": ("plain", ANISOTROPIC, SITES, 1.15, 400_000, 0.1),
+    "traced, in a field": ("traced", CHIRAL, SITES, 0.55, 300_000, 0.04),
+    "traced, rotated": ("traced", MIXED, DIMER_EIGEN, 0.45, 300_000, 0.1),
+    "estimator, rotated": ("traced-estimator", IN_A_FIELD, DIMER_EIGEN, 0.3, 600_000, 0.1),
+    "estimator, anisotropic": ("traced-estimator", ANISOTROPIC, SITES, 1.15, 400_000, 0.1),
+    "blocks": ("blocks", ISOTROPIC, RUNGS, 0.2, 25_000, 0.04),
+    "blocks, in single precision": ("blocks", MIXED, UNEVEN, 0.3, 20_000, 0.06),
+    "blocks, in a field": ("blocks", CHIRAL, RUNGS, 0.35, 40_000, 0.04),
+    "blocks, anisotropic": ("blocks", ANISOTROPIC, RUNGS, 0.47, 30_000, 0.04),
+    "blocks, shifted": ("blocks", ANISOTROPIC, RUNGS | {"form": "shifted"}, 0.7, 30_000, 0.04),
+    "blocks, bare": ("blocks", ANISOTROPIC, RUNGS | {"form": "bare"}, 0.8, 80_000, 0.04),
+}
+QUICK = ("definite spins", "blocks")
+
+
+def assert_sampled(folder, sampler, model, basis, temperature, sweeps, error, run=ALL, neutron=NEUTRON):
+    def check(factor):
+        keys = run | {"temperatures": [temperature], "sweeps": factor * sweeps, "tempering": False}
+        (point,) = sample(folder, model, basis, sampler=sampler, neutron=neutron, **keys)
+        assert_all_agree(point, model, error, [name for name in GROUPS if name in point])
+        return point
+
+    return with_more_sweeps_if_unlucky(check)
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in CASES])
+def test_each_sampler_with_a_small_sign(tmp_path, name):
+    point = assert_sampled(tmp_path, *CASES[name])
+    print(name, point["sign"])
+    assert point["sign"]["mean"] < 0.3
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        ("plain", CHIRAL, DIMER_EIGEN, 0.9, 60_000, 0.06),
+        ("traced", CHIRAL, DIMER_EIGEN, 0.7, 30_000, 0.06),
+        ("traced-estimator", ISOTROPIC, DIMER_EIGEN, 0.6, 25_000, 0.04),
+        ("blocks", ANISOTROPIC, RUNGS, 0.8, 5000, 0.03),
+    ],
+    ids=lambda case: case[0],
+)
+def test_probes_and_floors_where_the_sign_is_mild(tmp_path, case):
+    assert 0.3 < assert_sampled(tmp_path, *case)["sign"]["mean"] < 0.95
+
+
+def test_blocks_that_keep_their_sectors_tell_a_wave_from_its_reverse(tmp_path):
+    point = assert_sampled(tmp_path, "blocks", CHIRAL, RUNGS, 0.6, 8000, 0.01, ALONG_Z, None)
+    forth, back = (point["imaginary_time"][name] for name in ("1/3", "2/3"))
+    assert abs(forth["mean"][1] - back["mean"][1]) > 5 * np.hypot(forth["error"][1], back["error"][1])
+
+
+def test_a_history_whose_product_vanishes_counts_by_its_shadow(tmp_path, monkeypatch):
+    """Two opposite projectors along x give 0, unless an S^z stands between them."""
+    case = "blocks", ISING_ALONG_X, {"blocks": "site", "form": "shifted"}, 0.4, 12_000, 0.02, ALONG_Z, None
+    assert_sampled(tmp_path / "with", *case)
+    monkeypatch.setattr(decomposition, "irregular_shadow_field", lambda split, _: np.zeros((6, 3)))
+    keys = ALONG_Z | {"temperatures": [0.4], "sweeps": 5000, "tempering": False, "sampler": "blocks"}
+    (point,) = sample(tmp_path / "without", *case[1:3], **keys)
+    deviations, errors = misses_by_group(point, truth_of(point, ISING_ALONG_X))["imaginary_time"].T
+    assert np.abs(deviations / errors).max() > 10
+
+
+def test_one_block_is_exact(tmp_path):
+    (point,) = sample(tmp_path, CHIRAL, temperatures=[0.3], sweeps=4000, neutron=NEUTRON, **ALL)
+    assert_all_agree(point, CHIRAL, 1e-9)
+
+
+def test_few_samples_are_marked(tmp_path):
+    (point,) = sample(tmp_path, ISOTROPIC, SITES, temperatures=[2], sweeps=2500, sampler="plain", **ALL)
+    assert "imaginary_time.1/3" in point["unreliable_results"]
+    assert "energy" not in point["unreliable_results"]
+    assert any("sweeps gave a sample of the correlations" in warning for warning in point["warnings"])
+
+
+def test_a_finished_folder_gives_other_intensities_without_a_new_run(tmp_path):
+    run = {"temperatures": [1], "sweeps": 8000, "sampler": "plain"}
+    (first,), (second,) = (
+        sample(tmp_path, ISOTROPIC, SITES, neutron=keys, **run) for keys in (NEUTRON, {"powder": [1.5]})
+    )
+    assert second["neutron_powder"]["mean"] == pytest.approx(first["neutron_powder"]["mean"][1:], rel=1e-12)
+    assert second["cpu_seconds"] == first["cpu_seconds"]
+    with pytest.raises(signopt.InputError, match=r"\[neutron\] must be there from a folder's first run"):
+        sample(tmp_path, ISOTROPIC, SITES, **run)
+
+
+def test_a_precision_holds_for_each_entry(tmp_path):
+    run = {"temperatures": [1.5], "sampler": "plain", "precision": {"imaginary_time": 0.006}}
+    (point,) = sample(tmp_path, ISOTROPIC, SITES, observables=["imaginary_time"], time_slices=2, **run)
+    assert point["precision_reached"]
+    assert 0.004 < max(max(series["error"]) for series in point["imaginary_time"].values()) <= 0.006
+
+
+def test_kills_and_ranks_change_no_bit(tmp_path):
+    run = ALL | {"temperatures": [0.8], "sweeps": 4000, "sampler": "blocks", "tempering": False, "chains": 4}
+    job = write_job(tmp_path / "job.toml", IN_A_FIELD, RUNGS, **run)
+    assert command("run", job, "--out", tmp_path / "whole", ranks=2).returncode == 0
+    assert len(run_with_kills(job, tmp_path / "killed", 3, random.Random(SEED), longest_life=0.7)) >= 2
+    assert points_in(tmp_path / "whole") == points_in(tmp_path / "killed")
+
+
+def test_the_covariance_gives_the_error_of_a_difference_between_times(tmp_path):
+    run = {"temperatures": [1], "sampler": "plain", "observables": ["imaginary_time"], "time_slices": 8}
+    (point,) = sample(tmp_path, ISOTROPIC, SITES, sweeps=30_000, momenta=[[1 / 3]], **run)
+    with h5py.File(tmp_path / "results.h5") as file:
+        covariance, bins = file["imaginary_time/covariance"][0, 0], file["bins/0/sums"][()]
+        assert file["imaginary_time"].attrs["momenta"] == "1/3"
+    assert covariance.diagonal() == pytest.approx(np.square(point["imaginary_time"]["1/3"]["error"]))
+    weights, differences = bins[:, -10], (bins[:, -2] - bins[:, -1]) / 6
+    seen = np.linalg.norm(differences - weights * differences.sum() / weights.sum()) / weights.sum()
+    assert np.sqrt([1, -1] @ covariance[-2:, -2:] @ [1, -1]) == pytest.approx(seen, rel=0.3)
+    assert seen < 0.2 * np.sqrt(covariance[-1, -1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "case",
+    [
+        ("plain", ISOTROPIC, SITES, 0.55, 20_000),
+        ("plain", CHIRAL, DIMER_EIGEN, 0.7, 30_000),
+        ("traced", CHIRAL, DIMER_EIGEN, 0.6, 20_000),
+        ("traced-estimator", ISOTROPIC, DIMER_EIGEN, 0.5, 20_000),
+        ("blocks", ISOTROPIC, RUNGS, 0.3, 5000),
+        ("blocks", ANISOTROPIC, RUNGS, 0.6, 5000),
+    ],
+    ids=["definite", "plain", "traced", "estimator", "blocks", "anisotropic"],
+)
+def test_the_errors_cover_over_200_seeds(tmp_path, case):
+    sampler, model, basis, temperature, sweeps = case
+    run = ALL | {"temperatures": [temperature], "sampler": sampler, "sweeps": sweeps}
+    supply = points_of_many_seeds(tmp_path, model, basis, run, neutron=NEUTRON)
+    points = [point_to_json(point) for (point,) in itertools.islice(supply, 200)]
+    truth = truth_of(points[0], model)
+    misses, findings = [misses_by_group(point, truth) for point in points], {}
+    for name in GROUPS:
+        deviations, errors = np.vstack([each[name] for each in misses if name in each]).T
+        pulls = deviations[errors > 0] / errors[errors > 0]
+        findings[name] = covered, worst = np.mean(np.abs(pulls) < 1), np.abs(pulls).max()
+        print(f"{name}: one error covers {covered:.1%} of {len(pulls)}; the worst miss is {worst:.1f}")
+    print(f"{sum(point['reliable'] for point in points)} are reliable; the sign is {points[0]['sign']}")
+    assert sum(point["reliable"] for point in points) >= 190
+    assert all(0.60 <= covered <= 0.76 and worst < 5 for covered, worst in findings.values()), findings
