@@ -1,6 +1,5 @@
 """`signopt.fit --dry-run`: says what was read from each file, and draws it."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 from signopt._errors import InputError
@@ -21,15 +20,11 @@ def _show(screen: Screen, curve: Curve) -> None:
     columns = {"line": curve.lines, "T (K)": curve.temperatures, "field (T)": curve.fields}
     columns |= {f"value ({LAB_UNITS[curve.quantity][1]})": curve.values, "error": curve.errors}
     given = {heading: column for heading, column in columns.items() if column is not None}
-    picks: dict[str, Callable] = {
-        "first": lambda column: column[0],
-        "last": lambda column: column[-1],
-        "lowest": min,
-        "highest": max,
-    }
-    screen.table(
-        ["", *given], [[name, *(f"{pick(each):.7g}" for each in given.values())] for name, pick in picks.items()]
-    )
+    rows = {"first": 0, "last": -1}
+    for name, column in {"T": curve.temperatures, "field": curve.fields, "value": curve.values}.items():
+        if column.min() < column.max():
+            rows |= {f"lowest {name}": int(column.argmin()), f"highest {name}": int(column.argmax())}
+    screen.table(["", *given], [[name, *(f"{each[row]:.7g}" for each in given.values())] for name, row in rows.items()])
 
 
 def preview(job: Job, out: Path, screen: Screen) -> None:
