@@ -35,6 +35,7 @@ class DataSection(Section):
     quantity: Annotated[Literal["susceptibility", "specific_heat", "magnetization"], LOWERED]
     unit: str | None = None  # a Quantum Design file says its own
     field: Real | None = None
+    field_unit: Annotated[Literal["t", "mt", "oe", "koe", "g", "kg"], LOWERED] | None = None  # of a column of fields
     field_direction: Direction = None
     temperature: Positive | None = None  # of a curve against the field
     definition: Annotated[Literal["m/h", "dm/dh"], LOWERED] | None = None  # M/H, but for an instrument's AC column

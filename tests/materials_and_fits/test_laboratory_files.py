@@ -288,7 +288,7 @@ def test_a_field_that_is_not_clear_is_warned_of(read, heading):
         ("T,chi (emu/mol) x 1e-3", "has a factor"),
         ("T,1/chi (emu/mol)^-1", "seems to hold 1 / chi"),
         ("T,chiT (emu/mol)", "seems to hold chi T"),
-        ("T,mu_eff (mu_B)", "no known unit"),
+        ("T,mu_eff (mu_B)", "holds an effective moment"),
         ("T^2,chi (emu/mol)", "neither T nor the field"),
         ("H/T (T/K),chi (emu/mol)", "neither T nor the field"),
     ],

@@ -1,5 +1,6 @@
 """Takes a curve from the unit of its file to emu/mol, J/(mol K) or Bohr magnetons, with moles of spins."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,11 @@ def converted(curve: Curve, typed_unit: str | None, keys: DataSection, is_from_m
     unit = unit_named("magnetization" if is_from_moments else curve.quantity, typed_unit)
     factor, masses = _to_moles_of_spins(unit, keys)
     with np.errstate(divide="ignore", invalid="ignore"):
-        slopes = _over_the_field(curve, keys) if is_from_moments else _slopes_of_its_form(unit, curve)
+        slopes = (
+            EMU_PER_BOHR_MAGNETON / (curve.fields * OERSTED_PER_TESLA)
+            if is_from_moments
+            else _slopes_of_its_form(unit, curve)
+        )
         values, errors = (
             factor * slopes * curve.values,
             None if curve.errors is None else factor * np.abs(slopes) * curve.errors,
@@ -47,10 +52,14 @@ def _slopes_of_its_form(unit: Unit, curve: Curve) -> np.ndarray:
     return curve.temperatures ** {PLAIN: 0.0, TIMES_T: -1.0, OVER_T: 1.0}[unit.form]
 
 
-def _over_the_field(curve: Curve, keys: DataSection) -> np.ndarray:
-    oersted = curve.fields * OERSTED_PER_TESLA
+def rows_in_a_field(curve: Curve, keys: DataSection, say: Callable[[str], None]) -> np.ndarray:
+    """Return the rows whose moments can be divided by their field."""
     if keys.definition == "dm/dh":
         raise InputError("it holds moments, which give M/H, and not the dM/dH of fit.data.definition")
-    if not (np.abs(oersted) > REMANENCE).any():
+    is_at_zero = np.abs(curve.fields) * OERSTED_PER_TESLA <= REMANENCE
+    if not np.isfinite(curve.fields[~is_at_zero]).any():
         raise InputError("it holds moments, which need a field to give M/H; set fit.data.field")
-    return EMU_PER_BOHR_MAGNETON / np.where(np.abs(oersted) > REMANENCE, oersted, np.nan)
+    if is_at_zero.any():
+        first = np.asarray(curve.lines)[is_at_zero.argmax()]
+        say(f"{is_at_zero.sum()} row(s) are at zero field, give no M/H and are left out, first line {first}")
+    return ~is_at_zero

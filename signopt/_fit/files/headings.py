@@ -1,14 +1,14 @@
-"""What the text above a table says: the kind of each column, its unit, a field or temperature, and the masses."""
+"""What a column's heading says: its kind, its unit and the form of its values."""
 
 import re
-from collections.abc import Iterable
+import unicodedata
 
 from signopt._errors import InputError
-from signopt._fit.files.lab_units import INVERSE, OVER_T, PLAIN, TIMES_T
-from signopt._job.saved_tables import number_in
+from signopt._fit.files.lab_units import INVERSE, OVER_T, PLAIN, TIMES_T, UNITS, find_unit
 
 TEMPERATURE_NAME = r"(?:t|temp[a-z]*)"
 FIELD_NAME = r"(?:(?:mu|\u00b5|\u03bc|\ufffd)_?0 ?)?(?:[hb](?:_?(?:app|ext|dc)[a-z]*)?|(?:magnetic |applied )?field)"
+FREQUENCY_NAME = r"(?:(?:ac |wave )?(?:f|freq[a-z]*\.?|nu|\u03bd))"
 ONE_OF_SEVERAL = r"(?:\d|_[\w.]+)?"  # as in T1 or T_ZFC
 TEMPERATURE_HEADING = re.compile(
     rf"(?i)(t{ONE_OF_SEVERAL}|temp\w*)\b(?!.*[(\[/] ?(m?t|k?oe)\b)(?! ?(=|\*|\^|chi|\u03c7))"
@@ -17,17 +17,21 @@ FIELD_HEADING = re.compile(rf"(?i){FIELD_NAME}{ONE_OF_SEVERAL}\b(?! ?=)")
 DERIVED_ABSCISSA = re.compile(
     r"(?i)1000? ?/|1 ?/|(ln|log|sqrt)\b|t ?(\^|\*\*|2$)|\w*[hb] ?/ ?t ?[(\[]"
 )  # as T^2 or H/T
-SLOPE_HEADING = re.compile(r"(?i)d ?m ?/ ?d ?[hb]|(ac[ _]?)?(chi|\u03c7|x)_?(['\u2032]|ac\b)")
+SLOPE_HEADING = re.compile(r"(?i)d ?m ?/ ?d ?[hb]|(ac[ _]?)?(chi|\u03c7|x)_?([a-z]*'|ac\b)")
+AC_MOMENT_HEADING = re.compile(r"(?i)m'|m_?ac\b|ac moment")
+OUT_OF_PHASE_HEADING = re.compile(
+    r"""(?i)(?<![a-z])((ac[ _]?)?(chi|\u03c7|x|m)\w* ?(''|"(?!\w))|out.of.phase"""
+    r"|im(ag[a-z]*)?[ _(]+(chi|\u03c7|x|m|part)|(chi|\u03c7)[ _]?im(ag[a-z]*)?\b)"
+)
 MOMENT_HEADING = re.compile(r"(?i)(long |dc )?(moment|magneti[sz]ation)\b(?! ?/ ?(h|b|field)\b)")
-ERROR_HEADING = re.compile(r"(?i)err|sigma|std|uncert|\u00b1|\u03c3|^d(chi|c|m|y)\b(?!/)")
+ERROR_HEADING = re.compile(r"(?i)(?<!f)err|sigma|std|uncert|\u00b1|\u03c3|^d(chi|c|m|y)\b(?!/)")
 TEMPERATURE_UNITS = {"k": 1, "kelvin": 1, "mk": 1e-3}
 FIELD_UNITS = {"t": 1, "tesla": 1, "mt": 1e-3, "oe": 1e-4, "oersted": 1e-4, "koe": 0.1, "g": 1e-4, "kg": 0.1}
-MILLIGRAMS = {"mg": 1, "g": 1e3, "ug": 1e-3}
-AMOUNT = r"\d+(?:[.,]\d+)?(?:e[+-]?\d+)?"
-MASS = re.compile(rf"(?i)(?:^|[,;(]|\bsample)\W*(?:mass|weight)\W{{0,4}}({AMOUNT})\W{{0,2}}(m?g)\b(?! ?(?:/|mol))")
-ANY_MASS = re.compile(rf"(?i)({AMOUNT})\W{{0,2}}mg\b")
-MOLAR_MASS = re.compile(rf"(?i)(?<![\w.,'])(?<!\d )({AMOUNT})\W{{0,2}}g(?: ?/ ?| )mol")
-ANY_FIELD = re.compile(r"(?i)(?<![a-z]\^)(?<!-)\d[ _]?(t|tesla|mt|oe|koe|kg|gauss)\b(?![/^-])")
+FIELD_UNITS |= {"gauss": 1e-4}
+FREQUENCY_UNITS = {"hz": 1, "khz": 1e3}
+STRONGEST_FIELD = 200  # tesla
+SUPERSCRIPTS = re.compile("[\u2070\u00b9\u00b2\u00b3\u2074-\u207b]+")
+DASHES_AND_PRIMES = str.maketrans("\u2212\u2010\u2013\u2032\u2019", "---''") | {0x201D: "''"}
 # What a column's name, without its unit, may say of its values.
 NAMES_OF_FORMS = {
     INVERSE: r"^1 ?/|\^-1$",
@@ -37,51 +41,62 @@ NAMES_OF_FORMS = {
 FACTOR = re.compile(r"(?i)(\b10 ?(\^|\*\*|-)-?\d+|\b1e[+-]?\d+|[*x\u00d7/] ?10+|^10+\d?)\b(?! ?(oe|koe|g|k|t)\b)")
 
 
+def plain_text(text: str) -> str:
+    """Spell superscripts with ^, so that they stay powers; and dashes and primes in ASCII."""
+    return unicodedata.normalize("NFKC", SUPERSCRIPTS.sub(r"^\g<0>", text)).translate(DASHES_AND_PRIMES)
+
+
 def is_abscissa(heading: str) -> bool:
     return bool(TEMPERATURE_HEADING.match(heading) or FIELD_HEADING.match(heading))
 
 
-def scale_in(heading: str, units: dict[str, float]) -> float:
+def is_error_of_abscissa(heading: str) -> bool:
+    """Return whether it is like "T error", "sigma_H", "dT" or "error (K)"."""
+    name, abscissa = re.split(r" ?[(\[/]", heading)[0], f"({TEMPERATURE_NAME}|{FIELD_NAME})"
+    if re.fullmatch(rf"(?i)(d|\u03b4|delta)[ _]?{abscissa}", name):
+        return not re.search("(?i)/ ?d", heading)
+    rest = re.sub(
+        r"(?i)err(ors?)?|sigma|std|dev\w*|uncert\w*|\u00b1|\u03c3|\b(of|in)\b|[\W_]", " ", heading.replace("_", " ")
+    )
+    units = "|".join([*TEMPERATURE_UNITS, *FIELD_UNITS])
+    is_of_it = re.fullmatch(rf"(?i)(sample )?{abscissa}( ({units}))?|{units}", " ".join(rest.split()))
+    return bool(ERROR_HEADING.search(heading) and is_of_it)
+
+
+def scale_in(heading: str, units: dict[str, float], given: str | None = None) -> float:
+    """`given` is the job's unit for that column."""
     if not (found := re.search(r"[(\[/] ?([^)\] ]+)", heading)):
         found = re.search(rf"(?i)[ _,]({'|'.join(units)})$", heading)
     if found and found[1].lower() not in units:
         raise InputError(f"the unit of its column {heading!r} is none of {', '.join(units)}, in any letter case")
-    return units[found[1].lower()] if found else 1
+    if found and given and units[found[1].lower()] != units[given]:
+        raise InputError(f"its column of fields is in {found[1]}, and fit.data.field_unit says otherwise")
+    return units[found[1].lower()] if found else units.get(given or "", 1)
+
+
+def _name_and_divisor(heading: str) -> tuple[str, list[str]]:
+    """Split what is outside its brackets before a unit that it is divided by, as in "C/R" or "chi / cm3 mol-1"."""
+    name = re.sub(r"[(\[].*[)\]]", " ", heading).strip()
+    for slash in re.finditer("/", name):
+        before, after = name[: slash.start()].strip(), name[slash.end() :].strip()
+        is_within_a_unit = re.search(r"(?i) (mol|k?g|oe)$", before)
+        if not is_within_a_unit and any(find_unit(quantity, after) for quantity in UNITS):
+            return before, [after]
+    return name, []
+
+
+def name_in(heading: str) -> str:
+    return _name_and_divisor(heading)[0].removesuffix("/").strip()
 
 
 def units_in(heading: str) -> list[str]:
-    """Return what may be its unit: each part in brackets, and all from the first bracket to the last."""
+    """Return what may be its unit: all from the first bracket to the last, each part in brackets, and a divisor."""
     whole = re.findall(r"[(\[](.*)[)\]]", heading)
-    return whole + re.findall(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]", heading)
-
-
-def value_stated_in(text: str, units: dict[str, float]) -> float | None:
-    """Return the field or the temperature that a heading such as "C (3 T)" or "H=1kOe" gives to its whole column."""
-    names = "|".join(name for name in units if name not in ("g", "kg"))  # which may be grams
-    found = re.findall(rf"(?i)(?<![a-z\d.,^-])(?<!\d )({AMOUNT}) ?({names})\b(?![/^-])", text.replace("_", " "))
-    return number_in(found[0][0]) * units[found[0][1].lower()] if len(found) == 1 else None
-
-
-def value_set_by(line: str, name: str, units: dict[str, float]) -> float | None:
-    """Return the field or the temperature of a line that says no more than "3 T", or that has "H = 3 T" in it."""
-    line, unit = line[:500].strip(" \t,;#"), "|".join(units)
-    line = re.sub(rf"(?i)[(\[]({unit})[)\]]\W+({AMOUNT})$", r"= \2 \1", line)  # from "Field (T), 3"
-    is_alone = re.fullmatch(rf"(?i){AMOUNT} ?({unit})", line)
-    settings = re.findall(rf"(?i)(?:^|\W){name} ?[=:] ?({AMOUNT} ?(?:{unit}))\b", line)
-    return value_stated_in(line if is_alone else " and ".join(settings), units)
+    return whole + re.findall(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]", heading) + _name_and_divisor(heading)[1]
 
 
 def form_named_in(heading: str) -> tuple[str, bool]:
     """Return the form that a heading has outside its brackets, and whether it seems to have a factor there."""
-    name = re.sub(r"[(\[].*[)\]]", " ", heading).strip()
+    name = name_in(heading)
     forms = (form for form, pattern in NAMES_OF_FORMS.items() if re.search(pattern, name, re.IGNORECASE))
     return next(forms, PLAIN), bool(FACTOR.search(name))
-
-
-def masses_in(title: Iterable[str]) -> dict[str, float]:
-    """Return `mass` and `molar_mass`, where these lines give exactly one of each."""
-    lines = [line[:500] for line in title]
-    masses = {number_in(number) * MILLIGRAMS[unit.lower()] for line in lines for number, unit in MASS.findall(line)}
-    molar_masses = {number_in(number) for line in lines for number in MOLAR_MASS.findall(line)}
-    masses |= {number_in(number) for line in lines for number in ANY_MASS.findall(line) if masses}  # a holder's, say
-    return {key: min(found) for key, found in {"mass": masses, "molar_mass": molar_masses}.items() if len(found) == 1}

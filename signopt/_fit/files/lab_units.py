@@ -18,6 +18,11 @@ class Unit(NamedTuple):
     per: str  # "mol" of formula units, "spins" for a mole of those, "g", or "sample"
     form: str = PLAIN
 
+    @property
+    def basis(self) -> str:
+        """Return what it is per, with a mole of anything as "mol"."""
+        return self.per.replace("spins", "mol")
+
 
 def _for_all_amounts(name: str, factor: float, form: str = PLAIN) -> dict[str, Unit]:
     amounts = {"/mol": (1, "mol"), "/g": (1, "g"), "/mg": (1e3, "g"), "/kg": (1e-3, "g"), "": (1, "sample")}
@@ -73,13 +78,13 @@ SPELLINGS = {r"[\u03bc\ufffd]": "u", "\u2212": "-", r"[\^_{}]|\*\*": "", r"\bmol
 SPELLINGS |= {
     r"\b(na? ?)?m?ub\b|\bbohr magnetons?\b": "mub",
     r"\bam2": "a m2",
-    r"\bkb\b": "r",
+    r"\b(na? ?)?kb\b": "r",
     r"\bk ?/ ?k\b|\bk-2": "k2",
 }
 SPELLINGS |= {r"\bcgs\b|\bf\.?u\b|\bformula unit\b|\bspins?\b": " ", r"(\bm-?3.*)\bsi\b": r"\1"}
 POWER_OF_TEN = re.compile(r"\s*[x\u00d7]?\s*(?:10|1e)(-\d\d?|[1-9](?!\d))\s*[x\u00d7*]?")
 PER_ION = re.compile(
-    r"(mol|B)[ _/-]*(?:ion|Ti|V|Cr|Mn|Fe|Co|Ni|Cu|Mo|Ru|Ir|Ce|Pr|Nd|Gd|Tb|Dy|Ho|Er|Tm|Yb)(?:\d?\+)?(?!\w)"
+    r"(mol|B)[ _/-]*(?:ion|Ti|V|Cr|Mn|Fe|Co|Ni|Cu|Mo|Ru|Ir|Ce|Pr|Nd|Gd|Tb|Dy|Ho|Er|Tm|Yb)(?:\^?\d?\+)?(?!\w)"
 )
 LEADING_WORD = re.compile(r"\b(?:emu|c?m-?3|[mu]?j|m2|mub|r)\b(?:-1)?")
 

@@ -1,5 +1,6 @@
 """A measured curve, from its file and its keys."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -9,11 +10,10 @@ import numpy as np
 from signopt._errors import InputError
 from signopt._fit.curves import Curve
 from signopt._fit.files.columns import curve_in_columns
-from signopt._fit.files.headings import masses_in
-from signopt._fit.files.instrument_curves import curve_of_instrument
+from signopt._fit.files.instrument_curves import as_an_instruments, curve_of_instrument
 from signopt._fit.files.passes import passes_of, select_pass, tell_of_passes
 from signopt._fit.files.quantum_design import InstrumentFile, is_quantum_design, rows_in
-from signopt._fit.files.set_points import FEWEST_ROWS, FIELD, TEMPERATURE, listed
+from signopt._fit.files.set_points import FEWEST_ROWS, FIELD, TEMPERATURE, listed, rows_passing_by
 from signopt._fit.files.tables import Table, table_in_cells, table_in_text
 from signopt._fit.files.workbooks import is_workbook, sheet_in
 from signopt._job.fit_schema import DataSection
@@ -23,26 +23,27 @@ Warn = Callable[[str], None]
 
 
 def read_curve(keys: DataSection, warn: Warn, say: Warn) -> Curve:
-    """Every message names the file."""
+    """Every message names the file, and comes once, however many of its blocks it holds for."""
     data = read_bytes(path := Path(keys.file))
 
+    @functools.cache
     def warn_of_it(text: str) -> None:
         warn(f"{path}: {text}")
 
+    @functools.cache
     def say_of_it(text: str) -> None:
         say(f"{path}: {text}")
 
     try:
         file = _opened(path, data, keys, warn)
-        masses = file.masses() if isinstance(file, InstrumentFile) else masses_in(file.title)
-        keys = _with_masses(keys, masses, say_of_it)
+        if isinstance(file, Table):
+            file, keys = as_an_instruments(file, keys, warn_of_it) or (file, keys)
         if isinstance(file, InstrumentFile):
-            curve = curve_of_instrument(file, keys, warn_of_it)
-        elif keys.frequency:
-            raise InputError("fit.data.frequency is for an instrument's file, and this is a table")
+            curve = curve_of_instrument(file, keys, warn_of_it, say_of_it)
         else:
-            curve = curve_in_columns(file, keys, warn_of_it)
-        curve = _selected(_whole_rows(curve, say_of_it), keys, warn_of_it)
+            curve = curve_in_columns(file, keys, warn_of_it, say_of_it)
+        curve = _whole_rows(curve, say_of_it)
+        curve = _selected(curve if keys.temperature is None else _isotherm_in(curve, say_of_it), keys, warn_of_it)
     except InputError as error:
         text = str(error)
         raise InputError(
@@ -68,15 +69,6 @@ def _evened(rows: dict[int, list[str]]) -> dict[int, list[str]]:
     return {number: cells + [""] * (width - len(cells)) for number, cells in rows.items()}
 
 
-def _with_masses(keys: DataSection, stated: dict[str, float], say: Warn) -> DataSection:
-    """The job's own come first."""
-    for key, value in stated.items():
-        if not np.isclose(value, given := getattr(keys, key) or 0):
-            unit = "mg" if key == "mass" else "g/mol"
-            say(f"it gives the {key.replace('_', ' ')} {value:g} {unit}" + f", but {given:g} is used" * bool(given))
-    return keys.model_copy(update={key: value for key, value in stated.items() if not getattr(keys, key)})
-
-
 def _whole_rows(curve: Curve, say: Warn) -> Curve:
     lines, errors = np.asarray(curve.lines), np.ones(len(curve.values)) if curve.errors is None else curve.errors
     for what, numbers in {"temperature": curve.temperatures, "error": errors}.items():
@@ -86,6 +78,13 @@ def _whole_rows(curve: Curve, say: Warn) -> Curve:
     if not is_whole.all():
         say(f"{(~is_whole).sum()} row(s) lack a value and are left out, first line {lines[is_whole.argmin()]}")
     return _enough_of(curve.where(is_whole))
+
+
+def _isotherm_in(curve: Curve, say: Warn) -> Curve:
+    if (is_passing := rows_passing_by(curve.temperatures, curve.fields)).any():
+        first = np.asarray(curve.lines)[is_passing.argmax()]
+        say(f"{is_passing.sum()} row(s) of sweeps that only pass that temperature are left out, first line {first}")
+    return curve.where(~is_passing)
 
 
 def _enough_of(curve: Curve) -> Curve:

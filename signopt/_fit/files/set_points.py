@@ -6,10 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from signopt._errors import InputError
-from signopt._fit.files.headings import FIELD_NAME, FIELD_UNITS, TEMPERATURE_NAME, TEMPERATURE_UNITS
+from signopt._fit.files.headings import (
+    FIELD_NAME,
+    FIELD_UNITS,
+    FREQUENCY_NAME,
+    FREQUENCY_UNITS,
+    STRONGEST_FIELD,
+    TEMPERATURE_NAME,
+    TEMPERATURE_UNITS,
+)
 
 FEWEST_ROWS = 3  # of a curve
 MOST_LISTED = 12
+SWEPT = 0.02  # the share by which no temperature drifts while it is held
 
 
 def listed(texts: Sequence[str]) -> str:
@@ -24,6 +33,15 @@ def steadied(fields: np.ndarray) -> np.ndarray:
     return fields
 
 
+def rows_passing_by(temperatures: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """Return which rows near a temperature belong to sweeps of T, if the others make a sweep of the field."""
+    is_passing = np.zeros(len(fields), bool)
+    steps = np.abs(np.diff(fields)) > FIELD.share * np.abs(fields[1:]) + FIELD.least
+    for run in np.split(np.arange(len(fields)), np.flatnonzero(steps) + 1):
+        is_passing[run] = len(run) >= FEWEST_ROWS and np.ptp(temperatures[run]) > SWEPT * temperatures[run].mean()
+    return is_passing & (is_passing.any() and len(FIELD.groups_in(fields[~is_passing])) >= FEWEST_ROWS)
+
+
 class Held(NamedTuple):
     """What an instrument holds still during a curve, and how well."""
 
@@ -33,8 +51,16 @@ class Held(NamedTuple):
     least: float  # the scatter about any value
     at_zero: float
     outcome: str  # where the file has one value, and the job another
-    name: str = ""  # of its column, as a pattern
-    units: dict[str, float] = {}  # noqa: RUF012
+    name: str  # of its column, as a pattern
+    units: dict[str, float]
+    largest: float  # that a text is likely to state
+
+    def meant(self, readings: list[float], wanted: float | None, text: str) -> float:
+        """Of two readings of a number such as 10,000, only the job's key can choose."""
+        if wanted is None and len(readings) > 1:
+            either = " or ".join(f"{value:g}" for value in readings)
+            raise InputError(f"{text!r:.60} may mean {either} {self.unit}; set fit.data.{self.key}")
+        return min(readings, key=lambda value: abs(value - (wanted or 0)))
 
     def rows_at(self, column: np.ndarray, value: float) -> np.ndarray:
         return np.abs(column - value) <= (self.share * abs(value) + self.least if value else self.at_zero)
@@ -77,6 +103,6 @@ class Held(NamedTuple):
 
 
 # A magnet's remanence is some oersteds.
-FIELD = Held("field", "T", 0.01, 1e-4, 1e-3, "the job's is used", FIELD_NAME, FIELD_UNITS)
-TEMPERATURE = Held("temperature", "K", 0.03, 0, 0, "the file's is used", TEMPERATURE_NAME, TEMPERATURE_UNITS)
-FREQUENCY = Held("frequency", "Hz", 0.02, 0, 0, "the file's is used")
+FIELD = Held("field", "T", 0.01, 1e-4, 1e-3, "the job's is used", FIELD_NAME, FIELD_UNITS, STRONGEST_FIELD)
+TEMPERATURE = Held("temperature", "K", 0.03, 0, 0, "the file's is used", TEMPERATURE_NAME, TEMPERATURE_UNITS, 999)
+FREQUENCY = Held("frequency", "Hz", 0.02, 0, 0, "the file's is used", FREQUENCY_NAME, FREQUENCY_UNITS, 1e6)

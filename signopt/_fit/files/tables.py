@@ -3,21 +3,31 @@
 import itertools
 import math
 import re
-import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from signopt._errors import InputError
-from signopt._fit.files.headings import FIELD_HEADING, is_abscissa, masses_in
+from signopt._fit.files.amounts import decimal_mark_of
+from signopt._fit.files.heading_lines import Headings, are_headings_again, headings_in, names_in
+from signopt._fit.files.headings import is_abscissa, plain_text
+from signopt._fit.files.masses import states_a_mass
+from signopt._fit.files.set_points import FIELD, FREQUENCY, TEMPERATURE
+from signopt._fit.files.statements import value_set_by
+from signopt._fit.files.workbooks import Rows
 from signopt._job.saved_tables import NUMBER, Dialect, check_decimal_marks, number_in, warn_if_cut
 
 MISSING = ("", "nan", "na", "n/a", "-", "--", "---", "#n/a")
-UNIT_NAMES = {"k", "mk", "oe", "koe", "mt"}
-MOST_HEADING_LINES = 3
-HEADING_WORD = re.compile(r"[^\s(\[]+(?: ?[(\[][^)\]]*[)\]])?")  # as "T (K)"
+
+Setting = TypeVar("Setting")
+
+
+def in_force(by_line: dict[int, Setting], line: int) -> Setting:
+    """Return the last of the settings that hold from some line on."""
+    return by_line[max(start for start in by_line if start <= line)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +36,28 @@ class Table:
     rows: np.ndarray  # NaN where a cell is empty
     lines: list[int]
     notes: list[str]  # what other lines say above each column, as "3 T"
-    remarks: dict[int, str]  # the lines above the numbers, and the comments between them
+    remarks: dict[int, str]  # the lines that are no rows
+    later_headings: dict[int, Headings]  # by the first row under them
+    counts: list[list[int]]  # the columns' numbers, for each way to count them; messages use the first
+    decimal_mark: str  # empty if the file does not show it
 
-    @property
-    def title(self) -> list[str]:
-        return [text for line, text in self.remarks.items() if line < self.lines[0]]
+    def number_of(self, place: int) -> int:
+        return self.counts[0][place]
 
     def label_of(self, place: int) -> str:
         return f"{self.headings[place]} {self.notes[place]}".strip()
 
     def where(self, kept: np.ndarray) -> "Table":
         return replace(self, rows=self.rows[kept], lines=np.compress(kept, self.lines).tolist())
+
+    def blocks(self, starts: Iterable[int] = ()) -> list["Table"]:
+        """Split it where it has headings again, and at these lines."""
+        all_headings, found = {0: (self.headings, self.notes)} | self.later_headings, []
+        which = np.searchsorted(sorted({*all_headings, *starts}), self.lines, side="right")
+        for block in (self.where(which == number) for number in np.unique(which)):
+            headings, notes = in_force(all_headings, block.lines[0])
+            found.append(replace(block, headings=headings, notes=notes, later_headings={}))
+        return found
 
 
 def _is_spaced(text: str) -> bool:
@@ -47,6 +68,11 @@ def _is_spaced(text: str) -> bool:
 COLUMNS = Dialect(re.compile(r"(?:^|\s)(?:#|%|!|//)"), _is_spaced)
 
 
+def _is_a_statement(cells: list[str]) -> bool:
+    text = " ".join(filter(None, cells))
+    return states_a_mass(text) or any(value_set_by(text, held, "") for held in (FIELD, TEMPERATURE, FREQUENCY))
+
+
 def _first_row(lines: dict[int, list[str]]) -> int | None:
     """Find the first line with two numbers that the next is like. One just above it with a slip is no title either."""
     numbers = {line: [bool(NUMBER.fullmatch(cell)) for cell in cells] for line, cells in lines.items()}
@@ -55,7 +81,7 @@ def _first_row(lines: dict[int, list[str]]) -> int | None:
         is_like_the_next = numbers[line] == numbers[order[min(place + 1, len(order) - 1)]]
         if sum(numbers[line]) > 1 and (all(numbers[line]) or is_like_the_next):
             while place and len(above := numbers[order[place - 1]]) == len(numbers[line]) and any(above):
-                if any(map(is_abscissa, lines[order[place - 1]])) or masses_in([" ".join(lines[order[place - 1]])]):
+                if any(map(is_abscissa, lines[order[place - 1]])) or _is_a_statement(lines[order[place - 1]]):
                     break
                 place -= 1
             return order[place]
@@ -78,38 +104,81 @@ def _from_the_first_row(rows: dict[int, list[str]]) -> dict[int, list[str]]:
 
 def table_in_text(path: Path, text: str, warn: Callable[[str], None]) -> Table:
     """Lines above the first row of numbers are its title and its header."""
-    text = unicodedata.normalize("NFKC", text)
+    text = plain_text(text)
     lines = [line for line in COLUMNS.lines_in(text) if any(line.cells)]
     rows = _from_the_first_row({line.number: line.cells for line in lines})
-    lines = [line for line in lines if line.number in rows]
-    separator = COLUMNS.separator_in(lines[0].text).strip(" ")
+    separator = COLUMNS.separator_in(next(line.text for line in lines if line.number in rows)).strip(" ")
+    texts = {number: line.lstrip("#%!/ ") for number, line in enumerate(text.splitlines(), 1) if line.strip(" \t,;|")}
+
+    def names_on(line: int) -> list[str]:
+        return names_in(texts[line], separator)
+
+    rows = _without_text_between(rows, texts, names_on)
     _check_shape(rows, may_end_early=bool(separator) and text.endswith("\n"))
-    warn_if_cut(path, text, lines, warn)
-    others = (
-        (number, line) for number, line in enumerate(text.splitlines()[: max(rows)], start=1) if number not in rows
-    )
-    remarks = {number: line.lstrip("#%!/ ") for number, line in others if line.strip(" \t,;|")}
-    title = [line for number, line in remarks.items() if number < lines[0].number]
-    return _table(path, rows, [_names_in(line, separator) for line in title[-MOST_HEADING_LINES:]], remarks)
+    warn_if_cut(path, text, [line for line in lines if line.number in rows], warn)
+    table = _table(path, rows, texts, names_on)
+    return replace(table, counts=[list(range(1, len(table.headings) + 1)), *table.counts])  # as release 0.2 counts
 
 
-def table_in_cells(path: Path, cells: dict[int, list[str]]) -> Table:
-    """Take rows of equal length."""
-    cells = {line: [unicodedata.normalize("NFKC", cell) for cell in row] for line, row in cells.items()}
-    first = min(rows := _from_the_first_row(cells))
-    above = {line: row for line, row in cells.items() if line < first}
-    remarks = {line: " ".join(filter(None, row)) for line, row in above.items()}
-    return _table(path, rows, [row for line, row in above.items() if line][-MOST_HEADING_LINES:], remarks)
+def table_in_cells(path: Path, cells: Rows) -> Table:
+    """Take rows of equal length. The points in a workbook's numbers say nothing of how its author writes text."""
+    cells = {line: list(map(plain_text, row)) for line, row in cells.items()}
+    texts = {line: " ".join(filter(None, row)) for line, row in cells.items()}
+    rows = _without_text_between(_from_the_first_row(cells), texts, cells.__getitem__)
+    return replace(_table(path, rows, texts, cells.__getitem__), decimal_mark="")
 
 
-def _table(path: Path, rows: dict[int, list[str]], above: list[list[str]], remarks: dict[int, str]) -> Table:
+def _lines_above(rows: Iterable[int], texts: dict[int, str]) -> dict[int, list[int]]:
+    """Return the lines of text directly above the first row, and above each other row that has some."""
+    rows = set(rows)
+    found, above = {min(rows): list[int]()}, []
+    for line in sorted(rows | texts.keys() - {0}):  # 0 is the name of a sheet
+        if line not in rows:
+            above.append(line)
+        elif above:
+            found[line], above = above, []
+    return found
+
+
+def _headings_by_row(rows: Rows, texts: dict[int, str], names_on: Callable[[int], list[str]]) -> dict[int, Headings]:
+    top, width = min(rows), len(rows[min(rows)])
+    found = {row: headings_in(list(map(names_on, lines)), width) for row, lines in _lines_above(rows, texts).items()}
+    return {row: each for row, each in found.items() if row == top or are_headings_again(each[0], found[top][0])}
+
+
+def _without_text_between(rows: Rows, texts: dict[int, str], names_on: Callable[[int], list[str]]) -> Rows:
+    """A block of rows may begin with the headings again, or with its field, say. Other text is a faulty row."""
+
+    def is_text(cells: list[str]) -> bool:
+        numbers = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
+        return numbers < 2 and sum(cell.lower() not in MISSING for cell in cells) > numbers
+
+    first = min(rows)
+    numeric = {line: cells for line, cells in rows.items() if line == first or not is_text(cells)}
+    if len(numeric) == len(rows):
+        return rows
+    headed, beginnings = _headings_by_row(numeric, texts, names_on), set()
+    for row, lines in _lines_above(numeric, texts).items():
+        for line in filter(rows.__contains__, lines):
+            if _is_a_statement(rows[line]) or (row in headed and not any(map(NUMBER.fullmatch, rows[line]))):
+                beginnings.add(line)
+    return {line: cells for line, cells in rows.items() if line not in beginnings}
+
+
+def _table(path: Path, rows: Rows, texts: dict[int, str], names_on: Callable[[int], list[str]]) -> Table:
     """Columns without any number hold notes, and are left out."""
     columns = list(zip(*rows.values(), strict=True))
     numeric = [place for place, column in enumerate(columns) if any(map(NUMBER.fullmatch, column))]
     check_decimal_marks(path, rows)
     values = np.array([[value_in(cells[place], line) for place in numeric] for line, cells in rows.items()])
-    headings, notes = ([texts[place] for place in numeric] for texts in _headings(above, len(columns)))
-    return Table(headings, values, list(rows), notes, remarks)
+    headed = {
+        row: ([headings[place] for place in numeric], [notes[place] for place in numeric])
+        for row, (headings, notes) in _headings_by_row(rows, texts, names_on).items()
+    }
+    headings, notes = headed.pop(min(rows))
+    remarks = {line: text for line, text in texts.items() if line not in rows}
+    counts = [[place + 1 for place in numeric]]
+    return Table(headings, values, list(rows), notes, remarks, headed, counts, decimal_mark_of(rows.values()))
 
 
 def _check_shape(rows: dict[int, list[str]], may_end_early: bool) -> None:
@@ -124,33 +193,3 @@ def _check_shape(rows: dict[int, list[str]], may_end_early: bool) -> None:
                 f"line {line}: it has {lengths[line]} column(s), and line {min(rows)} has {width}; {cause}"
             )
         cells[:] = [*cells[:width], *[""] * (width - len(cells))]
-
-
-def _names_in(line: str, separator: str) -> list[str]:
-    line = line[:10_000]
-    names = re.split(re.escape(separator) + r"(?![^(]*\))", line) if separator else HEADING_WORD.findall(line)
-    return [name.strip(' "') for name in names]
-
-
-def _headings(above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
-    """Return each column's name with its unit, which may have a line of its own; and what the other lines say of it."""
-    fewest = width - (width > 3)  # a label may stand over the first of two columns
-    lines = [[*names, ""][:width] for names in above if len(names) >= fewest and not any(names[width:])]
-    lines = [names for names in lines if sum(map(bool, names)) > 1] or lines[-1:] or [[""] * width]
-    if paired := [place for place in range(1, len(lines)) if _has_the_units_of(lines[place], lines[place - 1])]:
-        units, names = lines.pop(paired[-1]), lines.pop(paired[-1] - 1)
-        headings = [f"{name} ({_bare(unit)})" if unit else name for name, unit in zip(names, units, strict=True)]
-    else:
-        headings = lines.pop(max((n for n, names in enumerate(lines) if any(map(is_abscissa, names))), default=-1))
-    return headings, [" ".join(names[place] for names in lines if width > 2).strip() for place in range(width)]
-
-
-def _bare(unit: str) -> str:
-    return unit[1:-1] if unit[:1] + unit[-1:] in ("()", "[]") else unit
-
-
-def _has_the_units_of(units: list[str], names: list[str]) -> bool:
-    if any(map(NUMBER.fullmatch, names)):  # a setting, as "Field (T), 3"
-        return False
-    pairs = ((_bare(unit).lower(), name) for unit, name in zip(units, names, strict=True))
-    return any(unit in UNIT_NAMES or (unit in ("t", "tesla") and FIELD_HEADING.match(name)) for unit, name in pairs)

@@ -33,7 +33,15 @@ def sheet_in(data: bytes, wanted: str | int | None) -> Rows:
         _check_archive(data)
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # of styles that it does not know
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return _chosen({sheet.title: sheet for sheet in book.worksheets}, wanted)
+            sheets = {sheet.title: sheet for sheet in book.worksheets}
+            name = _chosen(sheets, wanted)
+            if name is None or not _has_data(sheets[name]):
+                with_formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+                for title in [name] if name else sheets:
+                    _refuse_unsaved_formulas(sheets[title], with_formulas[title])
+            if name is None:
+                raise InputError("none of its sheets has a row of two numbers or more")
+            return {0: [name]} | dict(_rows_of(sheets[name]))
     except InputError:
         raise
     except DAMAGE as error:
@@ -49,19 +57,29 @@ def _check_archive(data: bytes) -> None:
             raise InputError(f"it unpacks to {megabytes:.0f} MB, and the limit is {MOST_UNPACKED_MEGABYTES} MB")
 
 
-def _chosen(sheets: dict[str, Any], wanted: str | int | None) -> Rows:
+def _refuse_unsaved_formulas(saved: Any, with_formulas: Any) -> None:
+    values = dict(_rows_of(saved))
+    for number, cells in _rows_of(with_formulas):
+        if any(cell[:1] == "=" and not any(values.get(number, [])[at : at + 1]) for at, cell in enumerate(cells)):
+            raise InputError(
+                f"line {number}: the formulas of its sheet {saved.title} have no saved values; "
+                "open it in Excel or LibreOffice, and save it again"
+            )
+
+
+def _chosen(sheets: dict[str, Any], wanted: str | int | None) -> str | None:
+    """Return the name of the sheet to read; None if the job names none, and none has data."""
     if wanted is None:
         names = [name for name, sheet in sheets.items() if _has_data(sheet)]
-        if len(names) != 1:
-            several = f"it has data in the sheets {', '.join(names)}; choose one with fit.data.sheet"
-            raise InputError(several if names else "none of its sheets has a row of two numbers or more")
-        wanted = names[0]
+        if len(names) > 1:
+            raise InputError(f"it has data in the sheets {', '.join(names)}; choose one with fit.data.sheet")
+        return names[0] if names else None
     name = spelt_as_in(str(wanted), sheets)
     if name not in sheets and isinstance(wanted, int) and wanted <= len(sheets):
         name = list(sheets)[wanted - 1]
     if name not in sheets:
         raise InputError(f"it has no sheet {wanted!r} for fit.data.sheet; {suggest(name, sheets)}")
-    return {0: [name]} | dict(_rows_of(sheets[name]))
+    return name
 
 
 def _has_data(sheet: Any) -> bool:
