@@ -9,6 +9,7 @@ from scipy import constants
 
 from signopt._fit.background import smooth_background
 from signopt._fit.curves import Curve
+from signopt._fit.files.instrument_curves import InstrumentCurve
 from signopt._fit.misfits import Misfit
 from signopt._fit.parameters import Parameters
 from signopt._fit.theory import Question, Theory, rms_length, smallest_model
@@ -27,9 +28,17 @@ SLIPS = {
     1e4: "the moment was divided by the field in T, not in Oe",
     1e-4: "the field is in T, and was taken to be in Oe",
 }
+OF_THE_SAMPLE = (
+    "the instrument's unit is certain, so check mass, molar_mass, spins_per_formula_unit and the model's spin and g"
+)
 WITHIN = 1.7  # the factor by which g, or a Curie-Weiss fit, may be off
 BEYOND_ANY_G = 5  # a factor in the Curie constant that says more of the unit than of g's start
 NEAR_A_SLIP, MISSED = 1.35, 0.01  # a factor in g^2; and residuals, over their curve's largest value
+
+
+def _cause(curve: Curve, slip: str) -> str:
+    """Name a slip of the unit only where the job or a typed heading gives the unit."""
+    return OF_THE_SAMPLE if isinstance(curve, InstrumentCurve) else slip
 
 
 def _g_along(question: Question, parameters: Parameters, values: np.ndarray) -> float:
@@ -69,7 +78,9 @@ def judge_units(theory: Theory, verdict: Verdict) -> None:
         ratio = (g / first_g) ** 2 if curve.quantity == "susceptibility" else 1
         if abs(math.log(ratio / (slip := _nearest_slip(ratio)))) < math.log(NEAR_A_SLIP):
             finding = f"{curve.name}: the fit takes g from {first_g:.3g} to {g:.3g}, as a wrong unit would"
-            doubts.append(f"{finding}; likely cause: {SLIPS[slip]}. If the unit is right, start from that g")
+            doubts.append(
+                f"{finding}; likely cause: {_cause(curve, SLIPS[slip])}. If the unit is right, start from that g"
+            )
         elif misfit.share > MISSED or verdict.doubts:
             believed = g if abs(math.log(ratio)) < math.log(BEYOND_ANY_G) else first_g
             doubts.append(doubt_of_unit(_without_background(curve, keys), spins, believed) or "")
@@ -86,10 +97,11 @@ def doubt_of_unit(curve: Curve, spins: np.ndarray, g: float, within: float = WIT
         entropy = np.trapezoid((curve.values / curve.temperatures)[order], curve.temperatures[order])
         excess = entropy / (constants.R * np.log(2 * spins + 1).mean())
         what = "its entropy is {} times that of its spins"
-        cause = "it is in mJ" if excess > 100 else "it holds the lattice's part, or is for several spins a formula unit"
+        cause = "it holds the lattice's part, or is for several spins a formula unit"
+        cause = _cause(curve, "it is in mJ") if excess > 100 else cause
     elif curve.quantity == "magnetization":
         excess, what = np.abs(curve.values).max() / (g * spins.mean()), "it reaches {} times the saturated moment"
-        cause = "check its unit, mass and spins_per_formula_unit"
+        cause = _cause(curve, "check its unit, mass and spins_per_formula_unit")
     else:
         return _doubt_of_curie_constant(curve, spins, g, within)
     return f"{curve.name}: {what.format(f'{excess:.3g}')}; likely cause: {cause}" if excess > within else None
@@ -113,9 +125,9 @@ def _doubt_of_curie_constant(curve: Curve, spins: np.ndarray, g: float, within: 
         return None
     nearest = _nearest_slip(ratio)
     if abs(math.log(ratio / nearest)) < math.log(3):
-        cause = SLIPS[nearest]
+        cause = _cause(curve, SLIPS[nearest])
     elif 0.003 < ratio < 0.03:
-        cause = 'it is per gram: set unit = "emu/g", and molar_mass'
+        cause = _cause(curve, 'it is per gram: set unit = "emu/g", and molar_mass')
     else:
         cause = "spins_per_formula_unit, model.spin or model.g is not this material's"
     return f"{curve.name}: its Curie constant is {ratio:.3g} times that of the model's spins; likely cause: {cause}"
