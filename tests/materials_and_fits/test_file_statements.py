@@ -244,3 +244,15 @@ def test_columns_without_numbers_count_in_a_workbook_and_in_text_where_they_must
 def test_formulas_without_saved_values_are_named(read, sheet):
     with pytest.raises(InputError, match="line 2: the formulas of its sheet a have no saved values"):
         read(workbook_of(a=[["T", "C"], *([kelvin, "=A2*2"] for kelvin in (2, 3, 4))]), sheet=sheet, **HEAT)
+
+
+def test_a_column_with_units_in_its_cells_is_warned_of(read):
+    warnings = []
+    read(text_of([["T", "chi (emu/mol)", "H"], *([*row, "3 T"] for row in ROWS)]), warnings.append)
+    assert ["cells such as '3 T' is not read" in text for text in warnings] == [True]
+
+
+@pytest.mark.parametrize("end", ["\n", ";\n"])
+def test_headings_hold_above_an_empty_last_column(read, end):
+    curve = read("T (mK);chi (emu/mol);error\n" + POINTS.replace("\n", end), pytest.fail, unit="emu/mol")
+    assert curve.temperatures == pytest.approx([0.002, 0.003, 0.004])

@@ -37,13 +37,13 @@ def headings_in(above: list[list[str]], width: int) -> Headings:
 
 def are_headings_again(later: list[str], first: list[str]) -> bool:
     """They are if they have T or the field, as the first ones did or with a unit; and a name beside it."""
-    has_an_abscissa = any(is_abscissa(name) and (name in first or _has_a_unit(name)) for name in later)
+    has_an_abscissa = any((is_abscissa(name) and name in first) or is_abscissa_with_unit(name) for name in later)
     is_a_setting = any(re.fullmatch(rf"(?i)({NUMBER.pattern}) ?[a-z]*|[=:].*", name) for name in later[1:2])
     return sum(map(bool, later)) > 1 and (later == first or (has_an_abscissa and not is_a_setting))
 
 
-def _has_a_unit(abscissa: str) -> bool:
-    return any(unit.lower() in TEMPERATURE_UNITS | FIELD_UNITS for unit in units_in(abscissa))
+def is_abscissa_with_unit(name: str) -> bool:
+    return is_abscissa(name) and any(unit.lower() in TEMPERATURE_UNITS | FIELD_UNITS for unit in units_in(name))
 
 
 def _bare(unit: str) -> str:

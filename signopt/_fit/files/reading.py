@@ -56,7 +56,7 @@ def _opened(path: Path, data: bytes, keys: DataSection, warn: Warn) -> Instrumen
     if is_workbook(data):
         rows = sheet_in(data, keys.sheet)
         is_pasted = any(is_quantum_design(cells[0]) for cells in rows.values())
-        return InstrumentFile.of(_evened(rows)) if is_pasted else table_in_cells(path, _evened(rows))
+        return InstrumentFile.of(_evened(rows)) if is_pasted else table_in_cells(path, _evened(rows), warn)
     if keys.sheet is not None:
         raise InputError("fit.data.sheet is for a workbook, and this is text")
     text = decoded(path, data)

@@ -12,7 +12,7 @@ import numpy as np
 
 from signopt._errors import InputError
 from signopt._fit.files.amounts import decimal_mark_of
-from signopt._fit.files.heading_lines import Headings, are_headings_again, headings_in, names_in
+from signopt._fit.files.heading_lines import Headings, are_headings_again, headings_in, is_abscissa_with_unit, names_in
 from signopt._fit.files.headings import is_abscissa, plain_text
 from signopt._fit.files.masses import states_a_mass
 from signopt._fit.files.set_points import FIELD, FREQUENCY, TEMPERATURE
@@ -21,6 +21,7 @@ from signopt._fit.files.workbooks import Rows
 from signopt._job.saved_tables import NUMBER, Dialect, check_decimal_marks, number_in, warn_if_cut
 
 MISSING = ("", "nan", "na", "n/a", "-", "--", "---", "#n/a")
+WITH_A_UNIT = re.compile(rf"(?i)({NUMBER.pattern}) ?(%|m?[kt]|k?oe|k?g|k?hz|mg|emu.*)")
 
 Setting = TypeVar("Setting")
 
@@ -109,23 +110,26 @@ def table_in_text(path: Path, text: str, warn: Callable[[str], None]) -> Table:
     rows = _from_the_first_row({line.number: line.cells for line in lines})
     separator = COLUMNS.separator_in(next(line.text for line in lines if line.number in rows)).strip(" ")
     texts = {number: line.lstrip("#%!/ ") for number, line in enumerate(text.splitlines(), 1) if line.strip(" \t,;|")}
+    first_row = rows[min(rows)]
 
     def names_on(line: int) -> list[str]:
-        return names_in(texts[line], separator)
+        names = names_in(texts[line], separator)
+        is_sure = separator and is_abscissa_with_unit(names[0])  # so that more names are those of empty columns
+        return names[: len(first_row)] if is_sure else names
 
     rows = _without_text_between(rows, texts, names_on)
     _check_shape(rows, may_end_early=bool(separator) and text.endswith("\n"))
     warn_if_cut(path, text, [line for line in lines if line.number in rows], warn)
-    table = _table(path, rows, texts, names_on)
+    table = _table(path, rows, texts, names_on, warn)
     return replace(table, counts=[list(range(1, len(table.headings) + 1)), *table.counts])  # as release 0.2 counts
 
 
-def table_in_cells(path: Path, cells: Rows) -> Table:
+def table_in_cells(path: Path, cells: Rows, warn: Callable[[str], None]) -> Table:
     """Take rows of equal length. The points in a workbook's numbers say nothing of how its author writes text."""
     cells = {line: list(map(plain_text, row)) for line, row in cells.items()}
     texts = {line: " ".join(filter(None, row)) for line, row in cells.items()}
     rows = _without_text_between(_from_the_first_row(cells), texts, cells.__getitem__)
-    return replace(_table(path, rows, texts, cells.__getitem__), decimal_mark="")
+    return replace(_table(path, rows, texts, cells.__getitem__, warn), decimal_mark="")
 
 
 def _lines_above(rows: Iterable[int], texts: dict[int, str]) -> dict[int, list[int]]:
@@ -165,10 +169,15 @@ def _without_text_between(rows: Rows, texts: dict[int, str], names_on: Callable[
     return {line: cells for line, cells in rows.items() if line not in beginnings}
 
 
-def _table(path: Path, rows: Rows, texts: dict[int, str], names_on: Callable[[int], list[str]]) -> Table:
+def _table(
+    path: Path, rows: Rows, texts: dict[int, str], names_on: Callable[[int], list[str]], warn: Callable[[str], None]
+) -> Table:
     """Columns without any number hold notes, and are left out."""
     columns = list(zip(*rows.values(), strict=True))
     numeric = [place for place, column in enumerate(columns) if any(map(NUMBER.fullmatch, column))]
+    for place, column in enumerate(columns):
+        if place not in numeric and (cell := next(filter(WITH_A_UNIT.fullmatch, column), None)):
+            warn(f"{path}: a column with cells such as {cell!r} is not read; move their unit to its heading")
     check_decimal_marks(path, rows)
     values = np.array([[value_in(cells[place], line) for place in numeric] for line, cells in rows.items()])
     headed = {
