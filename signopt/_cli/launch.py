@@ -38,6 +38,8 @@ COMMANDS = {
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> Any:
+        if message.startswith("unrecognized") and "--dry-run" in message.split():
+            raise InputError(f"{self.prog} has no --dry-run. To check a job: python -m signopt.run JOB.toml --dry-run")
         raise InputError(f"{message} (see --help)")
 
 
