@@ -2,13 +2,14 @@
 
 import hashlib
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.optimize
 from scipy.stats import qmc
 
+from signopt._fit.misfits import Misfit
 from signopt._fit.theory import Theory
 from signopt._frame.saved_tasks import SavedTasks
 from signopt._statistics.seeds import seed_sequence
@@ -17,6 +18,10 @@ from signopt._tasks import Task, pulse
 WIDEST_SCALE = 3  # starts have couplings up to so many times larger or smaller than the model's
 STEP = 1e-5  # of a parameter's size, in a derivative
 MOST_EVALUATIONS = 80
+POOR_FIT, POOR_CURVE = 0.03, 0.1  # residuals over their curve's largest value: of all points, and of one curve
+MOST_FURTHER_SETS = 4  # of starts, while the best fit is poor
+PROGRESS = 0.9  # a set that does not lower the misfit by this factor is the last
+WIDEST_G_SCALE = 2
 
 
 class FitMinimum(NamedTuple):
@@ -43,6 +48,32 @@ def starts_around(theory: Theory, centre: np.ndarray, limits: np.ndarray, seed: 
             np.isfinite(high - low), (low + high + spread[:, 1:] * (high - low)) / 2, mirrored
         )
     return starts[list(map(parameters.allows, starts))]
+
+
+def _further_starts(theory: Theory, best: np.ndarray, number: int) -> np.ndarray:
+    """Spread them around the best energies. The rest starts afresh, since wrong energies drag g into false minima."""
+    parameters = theory.parameters
+    of_energies, of_g = parameters.effects
+    starts = np.tile(np.where(of_energies, best, parameters.start), (parameters.fit.starts, 1))
+    if parameters.allows(starts[0]):
+        around = starts_around(theory, starts[0], parameters.limits, number)
+        starts[: len(around)] = around
+    cube = qmc.LatinHypercube(len(best), seed=np.random.default_rng(seed_sequence(number, "starts of g")))
+    starts[1:] *= WIDEST_G_SCALE ** ((2 * cube.random(len(starts) - 1) - 1) * (of_g & ~of_energies))
+    starts = np.unique(np.clip(starts, *parameters.limits), axis=0)
+    return starts[list(map(parameters.allows, starts))]
+
+
+def poorly_fitted(misfits: Sequence[Misfit]) -> list[Misfit]:
+    """Return those of the curves that are missed systematically, and by too much to trust the fit."""
+    overall = np.sqrt(
+        np.average([each.share**2 for each in misfits], weights=[len(each.residuals) for each in misfits])
+    )
+    return [
+        misfit
+        for misfit in misfits
+        if misfit.is_systematic and (misfit.share > POOR_CURVE or min(misfit.share, overall) > POOR_FIT)
+    ]
 
 
 def jacobian_at(theory: Theory, values: np.ndarray) -> np.ndarray:
@@ -83,7 +114,26 @@ def descend(theory: Theory, start: np.ndarray, limits: np.ndarray) -> np.ndarray
 def find_minima(
     theory: Theory, starts: np.ndarray, limits: np.ndarray, tasks: SavedTasks, advance: Callable[[float], None]
 ) -> list[FitMinimum]:
-    """Descend from each start, and return the minima, the best first. `advance` hears of each."""
+    """Descend from each start, and from more while the fit is poor. Return the minima, the best first.
+
+    `advance` hears of each descent.
+    """
+    parameters, minima = theory.parameters, _minima_from(theory, starts, limits, tasks, advance)
+    if parameters.fit.starts == 1 or not np.array_equal(limits, parameters.limits):  # the search is meant to stay near
+        return minima
+    for number in range(MOST_FURTHER_SETS):
+        if not poorly_fitted(Misfit.of_each_curve(theory, (best := minima[0]).values)):
+            break
+        further = _minima_from(theory, _further_starts(theory, best.values, number), limits, tasks, advance)
+        minima = sorted(minima + further, key=lambda minimum: minimum.misfit)
+        if minima[0].misfit > PROGRESS * best.misfit:
+            break
+    return minima
+
+
+def _minima_from(
+    theory: Theory, starts: np.ndarray, limits: np.ndarray, tasks: SavedTasks, advance: Callable[[float], None]
+) -> list[FitMinimum]:
     seen = [theory.residuals(start).round(6) + 0.0 for start in starts[:2]]  # which tells this problem from any other
     digest = hashlib.sha256(pickle.dumps([theory.parameters.names, limits, seen])).hexdigest()[:16]
     wanted = {f"{digest} {start.tolist()}": Task(descend, (start, limits), plan=theory) for start in starts}

@@ -7,14 +7,13 @@ from itertools import compress
 import numpy as np
 import scipy.linalg
 
-from signopt._fit.minima import FitMinimum, jacobian_at
+from signopt._fit.minima import FitMinimum, jacobian_at, poorly_fitted
 from signopt._fit.misfits import Misfit
 from signopt._fit.theory import Theory
 
 AS_WELL = 9  # a minimum fits as well if its chi^2 is less than so much higher
 UNFIXED = 0.4  # an error of this share of a parameter's size
 SINGULAR = 1e-6
-POOR_FIT, POOR_CURVE = 0.03, 0.1  # residuals over their curve's largest value: of all points, and of one curve
 
 
 @dataclass(eq=False)
@@ -118,12 +117,12 @@ def _judge_bounds(theory: Theory, verdict: Verdict, free_step: np.ndarray) -> No
 
 
 def _judge_misfits(verdict: Verdict, misfits: Sequence[Misfit]) -> None:
-    overall = np.sqrt(
-        np.average([each.share**2 for each in misfits], weights=[len(each.residuals) for each in misfits])
-    )
+    poor = poorly_fitted(misfits)
     for misfit in (misfit for misfit in misfits if misfit.is_systematic):
         finding = f"{misfit.curve.name}: the model misses it systematically, by {misfit.share:.2%} of its largest value"
-        if misfit.share > POOR_CURVE or min(misfit.share, overall) > POOR_FIT:
-            verdict.doubts.append(f"{finding}: try other couplings, chi0 or impurities, and check its unit")
+        if misfit in poor:
+            verdict.doubts.append(
+                f"{finding}: try other couplings, chi0 or impurities, check its unit, or raise fit.starts"
+            )
         else:
             verdict.remarks.append(f"{finding}; the errors are widened for that, but cannot know what is missing")

@@ -318,3 +318,35 @@ def test_the_surrogate_does_not_average_away_an_error_that_a_jobs_results_share(
 
     assert error_in_the_middle([7] * 12) == pytest.approx(0.01, rel=0.05)
     assert error_in_the_middle(range(12)) < 0.005
+
+
+@pytest.fixture
+def heat_of_a_dimer(tmp_path, monkeypatch):
+    """C at 0 and 3 T for J = 8 K and g = 2.1. Its cold points have small errors, which makes false minima in g."""
+    monkeypatch.setattr("signopt._fit.job.write_files", lambda *arguments: None)
+    temperatures, data = np.geomspace(0.6, 20, 40), []
+    for field in (0, 3):
+        energies = np.append(0, 8 + 0.671714 * 2.1 * field * np.arange(-1, 2))[:, None] / temperatures
+        weights = np.exp(-energies) / np.exp(-energies).sum(axis=0)
+        heat = 8.314463 / 2 * ((weights * energies**2).sum(axis=0) - (weights * energies).sum(axis=0) ** 2)
+        errors, path = 4e-4 + 0.005 * heat, tmp_path / f"c{field}.csv"
+        rows = np.column_stack([temperatures, heat + errors * generator(field).normal(size=40), errors])
+        np.savetxt(path, rows, delimiter=",", header="T (K),C (J/(mol K)),error", comments="")
+        data.append({"file": str(path), "quantity": "specific_heat", "field": field})
+    return data
+
+
+@pytest.mark.parametrize(
+    ("start", "truth"), [({"couplings": {"J": 5}}, {"J": 8, "g": 2.1}), ({"couplings": {"J": 8}, "g": 3.6}, {"g": 2.1})]
+)
+def test_a_false_minimum_in_g_is_left(heat_of_a_dimer, start, truth):
+    model = signopt.Model(**DIMER, **start)
+    stuck = signopt.fit_curves(model, heat_of_a_dimer, list(truth), starts=1)
+    assert (stuck["reliable"], "raise fit.starts" in " ".join(stuck["warnings"])) == (False, True)
+    assert_recovers(signopt.fit_curves(model, heat_of_a_dimer, list(truth)), truth, 0.01)
+
+
+def test_a_good_fit_takes_no_further_starts(heat_of_a_dimer, monkeypatch):
+    monkeypatch.setattr("signopt._fit.minima._further_starts", lambda *arguments: pytest.fail("it went on"))
+    model = signopt.Model(**DIMER, couplings={"J": 7.9})
+    assert signopt.fit_curves(model, heat_of_a_dimer, ["J", "g"], starts=2)["reliable"]
