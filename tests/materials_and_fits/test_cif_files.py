@@ -2,8 +2,10 @@
 
 from collections import Counter
 
+import gemmi
 import numpy as np
 import pytest
+import spglib
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -13,6 +15,7 @@ from scripts.hunting.crystals import in_another_cell
 from scripts.hunting.structures import random_structure
 from signopt._errors import InputError
 from signopt._job.checking import check_model
+from signopt._job.cif.operations import _plain
 from signopt._job.crystals import crystal_of
 from tests.helpers import ROOT, generator
 
@@ -261,3 +264,56 @@ def test_a_free_coordinate_is_a_third_if_that_makes_bonds_equally_long(read):
     warnings, atoms = [], ["Cu1 0.000 0.667 0.000", "Cu2 0.000 0.000 0.125"]
     assert read(cif((9.85, 9.85, 8.09, 90, 90, 120), "P 6 m m", *atoms), warnings.append)[1][0] == 2 * 9 / 7
     assert "Cu1 at [0.0, 0.66667, 0.0]" in warnings[0]
+
+
+@pytest.mark.parametrize("name", ["P2(1)/m", "P 2(1)/m", "P2_1/m", "P 1 2_1/m 1", "P2_{1}/m", "P2~1~/m", "P_1_21/m_1"])
+def test_a_screw_axis_may_be_written_as_a_subscript(read, name):
+    assert read(cif((9, 6, 10, 90, 105, 90), name, "Cu1 0 0 0"), pytest.fail) == (2, [2, 2, 4])
+    with pytest.raises(InputError, match="names two space groups"):
+        read(cif(BOX, "P 1 2/m 1", "Cu1 0 0 0") + f"_space_group_name_H-M_alt '{name}'")
+
+
+def test_each_name_of_a_group_that_is_printed_can_be_read():
+    groups = {group.international_short: group.number for group in map(spglib.get_spacegroup_type, range(1, 531))}
+    groups |= {"P_4_2_2": 89, "P_3_1_2": 149, "P_3_2_1": 150}
+    assert {name: gemmi.find_spacegroup_by_name(_plain(name)).number for name in groups} == groups
+
+
+@pytest.mark.parametrize(
+    ("ending", "message"), [("data_X\n_note y", "lines 1 and 15 each begin a block"), ("_note 'y", r"line 15\b")]
+)
+def test_a_fault_of_syntax_has_its_line(read, ending, message):
+    with pytest.raises(InputError, match=message):
+        read(cif(BOX, "P 1", "Cu1 0 0 0") + ending)
+
+
+def isodistort_text(*atoms, centrings=("x,y,z,+1", "x+1/2,y+1/2,z,+1"), number="2.4"):
+    """The group P -1, in a centred cell that is twice its standard one."""
+    lines = [f'_space_group_magn.number_BNS "{number}"', "loop_", "_space_group_magn_transforms.Pp_abc"]
+    lines += ["1/2a-1/2b,1/2a+1/2b,c;0,0,0", "loop_", "_space_group_symop_magn_operation.xyz", "x,y,z,+1"]
+    lines += ["-x,-y,-z,+1", "loop_", "_space_group_symop_magn_centering.xyz", *centrings]
+    return cif(BOX, None, *atoms, column="symmetry_multiplicity") + "\n".join(lines)
+
+
+@pytest.mark.parametrize("atoms", [["Cu1 0 0 0 4", "O1 0.1 0.2 0.3 8"], ["Cu1 0 0 0 8"]])
+def test_a_magnetic_file_may_count_all_its_multiplicities_for_another_cell(read, atoms):
+    warnings = []
+    assert read(isodistort_text(*atoms), warnings.append) == (2, [4, 2, 2])
+    assert ["times those that its operations give" in text for text in warnings] == [True]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        isodistort_text("Cu1 0 0 0 4", "O1 0.1 0.2 0.3 8", centrings=["x,y,z,+1"]),
+        isodistort_text("Cu1 0 0 0 4", "O1 0.1 0.2 0.3 8", number="10.42"),
+        isodistort_text("Cu1 0 0 0 4", "O1 0.1 0.2 0.3 8", number="?"),
+        isodistort_text("Cu1 0 0 0 4", "O1 0.1 0.2 0.3 4"),
+        isodistort_text("Cu1 0 0 0 4"),
+        isodistort_text("Cu1 0.1 0.1 0.2 2", "O1 0.1 0.1 0.7 2"),
+    ],
+    ids=["lost centring", "larger group", "no group", "two factors", "one special site", "shifted origin"],
+)
+def test_multiplicities_still_guard_the_group_and_the_origin_of_a_magnetic_file(read, text):
+    with pytest.raises(InputError, match="gives Cu1 the multiplicity"):
+        read(text)

@@ -18,6 +18,12 @@ def _decimals(text: str) -> int:
     return min(-int(exponent), MOST_DECIMALS)
 
 
+def stated_error(text: str) -> float:
+    """Return the uncertainty in brackets, as 0.002 for 1.004(2); or 0 if there is none."""
+    found = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+))\((\d+)\)", text)
+    return int(found[2]) * 10.0 ** -len(found[1].partition(".")[2]) if found else 0.0
+
+
 def _half_a_digit(texts: Sequence[str], fewest_decimals: int = FEWEST_DECIMALS) -> float:
     """Numbers of one kind are known to the finest digit that any of them has."""
     return 0.5 * 10.0 ** -max(fewest_decimals, *map(_decimals, texts))

@@ -9,6 +9,7 @@ import numpy as np
 
 from signopt._errors import InputError
 from signopt._job.cif.atoms import Structure
+from signopt._job.cif.tags import first_value, values_of
 from signopt._job.crystals import check_group, operations_of, parsed_operation
 from signopt._model.crystal import distances, strain_of
 from signopt._model.ideal_places import group_number
@@ -19,6 +20,7 @@ HALL_TAGS = ("_space_group_name_Hall", "_symmetry_space_group_name_Hall")
 NUMBER_TAGS = ("_space_group_IT_number", "_symmetry_Int_Tables_number")
 SETTING_TAGS = ("_space_group_IT_coordinate_system_code", "_symmetry_space_group_setting")
 MAGNETIC_TAGS = ("_space_group_symop_magn_operation_xyz",), ("_space_group_symop_magn_centering_xyz",)
+SCREW_AXIS = re.compile(r"[2346](\([1-5]\)|_[1-5]|_\{[1-5]\}|~[1-5]~)")
 MOST_STRAIN = 2e-3  # that an operation may put on the cell, beyond the rounding of its lengths and angles
 SAME_ION = 0.2  # angstroms; rounding to two digits moves one so far
 
@@ -27,7 +29,7 @@ Triplets = list[str]  # operations, as "-x,y+1/2,z"
 
 
 def operations_in(block: gemmi.cif.Block, structure: Structure, warn: Warn) -> Triplets:
-    magnetic, listed = _magnetic_operations(block), _values(block, LISTED_TAGS)
+    magnetic, listed = _magnetic_operations(block), values_of(block, LISTED_TAGS)
     triplets = magnetic or listed or _operations_by_name(block, structure, warn)
     check_group(operations_of(triplets))
     if _strain(triplets, structure) > MOST_STRAIN:
@@ -40,27 +42,13 @@ def operations_in(block: gemmi.cif.Block, structure: Structure, warn: Warn) -> T
 
 
 def is_magnetic(block: gemmi.cif.Block) -> bool:
-    return bool(_values(block, MAGNETIC_TAGS[0]))
-
-
-def _values(block: gemmi.cif.Block, tags: tuple[str, ...]) -> list[str]:
-    """Return those of the first tag that has any. Newer dictionaries write a dot for one of its underscores."""
-    for tag in tags:
-        for spelling in [tag, *(f"{tag[: mark.start()]}.{tag[mark.end() :]}" for mark in re.finditer("_", tag))]:
-            texts = (gemmi.cif.as_string(value).strip() for value in block.find_values(spelling))
-            if values := list(filter(None, texts)):
-                return values
-    return []
-
-
-def _first_value(block: gemmi.cif.Block, tags: tuple[str, ...]) -> str:
-    return next(iter(_values(block, tags)), "")
+    return bool(values_of(block, MAGNETIC_TAGS[0]))
 
 
 def _magnetic_operations(block: gemmi.cif.Block) -> Triplets:
     """Combine each with each centring. Their fourth part, the time reversal, moves no ion."""
     operations, centrings = (
-        [parsed_operation(",".join(text.split(",")[:3])) for text in _values(block, tags)] for tags in MAGNETIC_TAGS
+        [parsed_operation(",".join(text.split(",")[:3])) for text in values_of(block, tags)] for tags in MAGNETIC_TAGS
     )
     if centrings and not operations:
         raise InputError("it lists magnetic centrings, but no magnetic operations; is it cut?")
@@ -79,13 +67,19 @@ def _triplets(group: gemmi.GroupOps) -> Triplets:
 def _by_hall_symbol(block: gemmi.cif.Block) -> Triplets:
     """Return none unless it can be read. Jana writes semicolons for its spaces."""
     with suppress(RuntimeError, ValueError):
-        return _triplets(gemmi.symops_from_hall(_first_value(block, HALL_TAGS).replace(";", " ")))
+        return _triplets(gemmi.symops_from_hall(first_value(block, HALL_TAGS).replace(";", " ")))
     return []
+
+
+def _plain(name: str) -> str:
+    """Write a screw axis as 21, for 2(1), 2_1, 2_{1} and 2~1~. In P_4_2_2, the underscores are spaces instead."""
+    spaced = name.replace("_", " ") if name[1:2] == "_" else name
+    return SCREW_AXIS.sub(lambda found: re.sub(r"\D", "", found[0]), spaced)
 
 
 def _settings_of_the_name(block: gemmi.cif.Block, structure: Structure) -> list[gemmi.SpaceGroup]:
     """Return those that the name may stand for, the usual one first."""
-    name, origin = _first_value(block, NAME_TAGS), _first_value(block, SETTING_TAGS)[:1]
+    name, origin = _plain(first_value(block, NAME_TAGS)), first_value(block, SETTING_TAGS)[:1]
     if name[-2:].upper() in (" S", " Z"):  # the ICSD's names for the two origins
         name, origin = name[:-2], "1" if name[-1].upper() == "S" else "2"
     a, b, c = structure.vectors / np.linalg.norm(structure.vectors, axis=1, keepdims=True)
@@ -110,7 +104,7 @@ def _operations_by_name(block: gemmi.cif.Block, structure: Structure, warn: Warn
     if by_hall := _by_hall_symbol(block):
         return by_hall
     if not (groups := _settings_of_the_name(block, structure)):
-        name = _first_value(block, NAME_TAGS) or _first_value(block, HALL_TAGS)
+        name = first_value(block, NAME_TAGS) or first_value(block, HALL_TAGS)
         found = f"the space group {name!r} is unknown" if name else "it names no space group"
         raise InputError(f"{found}, and it lists no symmetry operations")
     group = min(groups, key=lambda setting: len(structure.objections(operations_of(_triplets(setting.operations())))))
@@ -124,7 +118,7 @@ def _operations_by_name(block: gemmi.cif.Block, structure: Structure, warn: Warn
 
 def _compare_with_the_name(listed: Triplets, block: gemmi.cif.Block, structure: Structure, warn: Warn) -> None:
     """Another setting of the named group is no contradiction, and nor is a list that gives the same ions."""
-    groups, number = _settings_of_the_name(block, structure), _first_value(block, NUMBER_TAGS)
+    groups, number = _settings_of_the_name(block, structure), first_value(block, NUMBER_TAGS)
     if not groups and number.isdigit() and 1 <= int(number) <= 230:
         groups = [gemmi.find_spacegroup_by_number(int(number))]
     named = [_triplets(group.operations()) for group in groups] or list(filter(None, [_by_hall_symbol(block)]))
@@ -135,7 +129,7 @@ def _compare_with_the_name(listed: Triplets, block: gemmi.cif.Block, structure: 
         return
     if any(_give_the_same_ions(listed, triplets, structure) for triplets in named):
         return
-    name = groups[0].hm if groups else _first_value(block, HALL_TAGS)
+    name = groups[0].hm if groups else first_value(block, HALL_TAGS)
     finding = f"its {len(operations_of(listed))} symmetry operation(s) are not the {len(named[0])} of its group {name}"
     if len(named[0]) > 1:
         raise InputError(f"{finding}, and give other magnetic ions. Delete the list or the name, whichever is wrong")
@@ -144,8 +138,8 @@ def _compare_with_the_name(listed: Triplets, block: gemmi.cif.Block, structure: 
 
 def _compare_with_other_names(taken: Triplets, block: gemmi.cif.Block, structure: Structure, warn: Warn) -> None:
     """Without a list of operations, nothing can decide between a file's names and number of its group."""
-    groups = [gemmi.find_spacegroup_by_name(name) for tag in NAME_TAGS for name in _values(block, (tag,))]
-    if (number := _first_value(block, NUMBER_TAGS)).isdigit() and 1 <= int(number) <= 230:
+    groups = [gemmi.find_spacegroup_by_name(_plain(name)) for tag in NAME_TAGS for name in values_of(block, (tag,))]
+    if (number := first_value(block, NUMBER_TAGS)).isdigit() and 1 <= int(number) <= 230:
         groups.append(gemmi.find_spacegroup_by_number(int(number)))
     taken_number, settings = group_number(operations_of(taken)), _settings_of_the_name(block, structure)
     for group in (group for group in groups if group and group.number not in (1, taken_number)):

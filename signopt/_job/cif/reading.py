@@ -1,5 +1,6 @@
 """Puts what a CIF file says of the magnetic sites into the job, so that a stored job needs no other file."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -11,6 +12,7 @@ import numpy as np
 
 from signopt._errors import InputError
 from signopt._job.cif.atoms import Structure
+from signopt._job.cif.multiplicities import without_foreign_multiplicities
 from signopt._job.cif.operations import is_magnetic, operations_in
 from signopt._job.cif.repairs import with_quotes
 from signopt._job.crystals import FEWEST_LENGTHS, NEARLY_EQUAL, keys_of_found_symmetry, operations_of
@@ -44,16 +46,10 @@ def read_cif(section: ModelSection, warn: Callable[[str], None]) -> CifFile:
 @lru_cache(maxsize=8)  # each job of a scan reads it
 def _parsed(text: str, magnetic: tuple[str, ...], name: str | None, fills_sites: bool, seeks_symmetry: bool) -> CifFile:
     block, warnings = _block_with_atoms(with_quotes(text), name), list[str]()
-    structure = Structure.read(block, magnetic)
-    for label, occupancy in structure.partial_sites.items():
-        finding = f"the magnetic site {label} has the occupancy {occupancy:g}"
-        if not fills_sites:
-            raise InputError(
-                f'{finding}, and disorder is not modelled. To take it as full, set model.occupancy = "full"'
-            )
-        warnings.append(f"{finding}, and is taken as full")
+    structure = Structure.read(block, magnetic, fills_sites, warnings.append)
     triplets = operations_in(block, structure, warnings.append)
     operations = operations_of(triplets)
+    structure = without_foreign_multiplicities(structure, operations, block, warnings.append)
     objections = structure.objections(operations)
     if objection := next((objections[atom] for atom in structure.magnetic_atoms if atom in objections), None):
         raise InputError(objection)
@@ -78,7 +74,7 @@ def _block_with_atoms(text: str, name: str | None) -> gemmi.cif.Block:
     try:
         blocks = [block for block in gemmi.cif.read_string(text) if block.find_values("_atom_site_fract_x")]
     except (RuntimeError, ValueError) as error:
-        raise InputError(f"it is no whole CIF file: {str(error).replace('string:', 'line ')}") from None
+        raise InputError(_fault_of_syntax(str(error), text)) from None
     if not (by_name := {block.name: block for block in blocks}):
         raise InputError("it lists no atoms")
     if name is None and len(blocks) > 1:
@@ -89,6 +85,15 @@ def _block_with_atoms(text: str, name: str | None) -> gemmi.cif.Block:
     if not block.find_values("_atom_site_label"):
         raise InputError("its atoms have no _atom_site_label")
     return block
+
+
+def _fault_of_syntax(message: str, text: str) -> str:
+    """Reword gemmi's message, which calls the file "string", and has no line for some faults."""
+    if repeated := re.search(r"duplicate block name: (\S+)", message):
+        headings = re.finditer(rf"(?i)(?<!\S)data_{re.escape(repeated[1])}(?!\S)", text)
+        lines = " and ".join(str(text.count("\n", 0, heading.start()) + 1) for heading in headings)
+        return f"lines {lines} each begin a block data_{repeated[1]}; give each block its own name"
+    return "it is no whole CIF file: " + re.sub(r"^string:(?=\d)", "line ", message).removeprefix("string:").strip()
 
 
 def _idealized(structure: Structure, operations: Sequence[Operation]) -> tuple[Crystal, IdealIons]:
