@@ -8,12 +8,12 @@ from signopt._model.spectrum import general_spectrum
 from tests.helpers import SMALL_LADDER
 
 TRIANGLES = [[3 * cell + a, 3 * cell + (a + 1) % 3, 1.0] for cell in range(3) for a in range(3)]
-LINKED_TRIANGLES = {"bonds": TRIANGLES + [[3 * cell + 1, (3 * cell + 3) % 9, 0.25] for cell in range(3)]}
+LINKED_TRIANGLES = {"bonds": TRIANGLES + [[3 * cell + 1, (3 * cell + 3) % 9, 0.4] for cell in range(3)]}
 RUNGS, TRIMERS = {"blocks": [[0, 1], [2, 3], [4, 5], [6, 7]]}, {"blocks": [[0, 1, 2], [3, 4, 5], [6, 7, 8]]}
 # A model, its blocks, and the temperatures.
 CURVES = {
     "smooth": (SMALL_LADDER, RUNGS, np.geomspace(2, 0.32, 9).round(4).tolist()),
-    "two peaks": (LINKED_TRIANGLES, TRIMERS, np.geomspace(2, 0.025, 14).round(4).tolist()),
+    "two peaks": (LINKED_TRIANGLES, TRIMERS, np.geomspace(2, 0.04, 14).round(4).tolist()),
     "four temperatures": (SMALL_LADDER, RUNGS, [2.0, 1.2, 0.7, 0.42]),
 }
 # With J S^z S^z for spins 1/2, J = -4 gives the usual Ising model, whose transition is at T = 2.269.

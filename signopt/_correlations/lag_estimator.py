@@ -22,7 +22,8 @@ class LagEstimator:
         sections, slices = {}, self._correlators.slices
         if slices:
             within = None if lags.within is None else lags.within[:-1]
-            forwards, backwards = np.hsplit(self._in_waves(lags.later[:-1], np.asarray(sample.spin_z), within), 2)
+            in_waves = self._in_waves(lags.later[:-1], np.asarray(sample.spin_z), within)
+            forwards, backwards = in_waves.reshape(len(in_waves), 2, -1).swapaxes(0, 1)
             steps = np.arange(slices + 1)  # A^+(tau) A(0) has the same mean as A(1 / T - tau) A^+(0)
             sections[Section.IN_TIME] = (forwards[steps] + backwards[-steps]).T / 2
         if Section.STATIC in self._correlators.shapes:

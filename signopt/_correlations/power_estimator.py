@@ -42,7 +42,8 @@ class PowerEstimator:
 def _product_of(series: np.ndarray) -> np.ndarray:
     """Multiply the groups' series, two and two. Cumulants would be simpler, but cancel badly where a trace is small."""
     while (count := series.shape[1]) > 1:
-        first, second, odd_one = np.split(series, [count // 2, count // 2 * 2], axis=1)
+        half = count // 2
+        first, second, odd_one = series[:, :half], series[:, half : 2 * half], series[:, 2 * half :]
         product = first.copy()
         for order in range(1, ORDERS):
             product[order:] += first[:-order] * second[order]

@@ -16,6 +16,7 @@ from signopt._statistics.sums import COLUMNS
 from signopt._trees import Tree
 
 MOST_SWEEPS_APART = 16
+SHARE_OF_THE_SWEEPS = 0.5  # of their estimated work, for the samples. That estimate is on the dear side.
 # The work of the estimators: for each section, for each of its numbers, and for each spin at each instant.
 SECTION_WORK, NUMBER_WORK, SPIN_WORK, SPIN_AND_WAVE_WORK = 2.5e4, 15, 10, 0.3
 _WORK = COLUMNS.index("work")
@@ -59,7 +60,7 @@ class CorrelatingKernel(TemperableKernel):
     ) -> None:
         self._kernel, self._width, self._make_sampling = kernel, 2 + correlators.width, make_sampling
         self._sample_work = works[1]
-        self._period, self._unsampled = int(np.clip(round(works[1] / works[0]), 1, MOST_SWEEPS_APART)), 0
+        self._period, self._unsampled = int(np.clip(round(works[1] / works[0] / SHARE_OF_THE_SWEEPS), 1, MOST_SWEEPS_APART)), 0
         self._chance = np.random.default_rng(seed_sequence(int(seed.generate_state(1, np.uint64)[0]), "samples"))
 
     @cached_property
@@ -67,7 +68,7 @@ class CorrelatingKernel(TemperableKernel):
         return self._make_sampling()
 
     def measure(self, sweeps: int, sums: np.ndarray) -> None:
-        others, own = np.split(sums, [-self._width])
+        others, own = sums[: -self._width], sums[-self._width :]
         while self._unsampled + sweeps >= self._period:
             self._kernel.measure(due := self._period - self._unsampled, others)
             sweeps, self._unsampled = sweeps - due, 0

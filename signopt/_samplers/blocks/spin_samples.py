@@ -96,5 +96,5 @@ class BlockSampleTaker:
         return within
 
     def _with_mean(self, by_time: np.ndarray) -> np.ndarray:
-        fixed, shifted = np.split(by_time, [self._instants])
+        fixed, shifted = by_time[: self._instants], by_time[self._instants :]
         return np.concatenate([fixed, shifted.sum(axis=0, keepdims=True) / max(1, self._shifted)])
