@@ -34,6 +34,8 @@ nav:
       - materials.md
       - crystals.md
       - observables.md
+      - correlations.md
+      - neutrons.md
       - specific-heat.md
       - output.md
       - fitting.md

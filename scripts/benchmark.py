@@ -30,6 +30,7 @@ SECTIONS = [
     "anisotropic",
     "choice",
     "dense",
+    "correlations",
 ]
 
 

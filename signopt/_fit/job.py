@@ -100,7 +100,7 @@ def _directly(solvers: Solvers, curves: list[Curve], tasks: SavedTasks, screen: 
     theory, limits = Diagonalized(parameters, curves, solvers.questions), parameters.limits
     starts = starts_around(theory, parameters.start, limits, solvers.job.run.seed)
     screen.say(f"At the start, the model misses the data by {_rms_miss(theory):.1%} of their largest values")
-    with screen.progress(f"Fitting from {len(starts)} start(s)", 0, len(starts)) as advance:
+    with screen.progress("Fitting from each start", 0, len(starts)) as advance:
         minima = find_minima(theory, starts, limits, tasks, advance)
     return theory, judge(theory, minima), {"exact": [float(temperatures.min()), float(temperatures.max())]}
 

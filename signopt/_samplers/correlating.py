@@ -48,7 +48,7 @@ def work_of_estimators(correlators: Correlators) -> float:
 
 
 class CorrelatingKernel(TemperableKernel):
-    """The samples take about as much work as the sweeps between them. Their columns come last."""
+    """Its columns come last."""
 
     def __init__(
         self,
@@ -60,7 +60,8 @@ class CorrelatingKernel(TemperableKernel):
     ) -> None:
         self._kernel, self._width, self._make_sampling = kernel, 2 + correlators.width, make_sampling
         self._sample_work = works[1]
-        self._period, self._unsampled = int(np.clip(round(works[1] / works[0] / SHARE_OF_THE_SWEEPS), 1, MOST_SWEEPS_APART)), 0
+        sweeps_apart = round(works[1] / works[0] / SHARE_OF_THE_SWEEPS)
+        self._period, self._unsampled = min(max(sweeps_apart, 1), MOST_SWEEPS_APART), 0
         self._chance = np.random.default_rng(seed_sequence(int(seed.generate_state(1, np.uint64)[0]), "samples"))
 
     @cached_property

@@ -37,3 +37,9 @@ def test_the_studies_agree_with_each_other_and_with_exact_signs(tmp_path):
 def test_parameters_of_the_wrong_shape_are_refused():
     with pytest.raises(signopt.InputError, match="expected 32 finite parameters"):
         Study(MODEL, "dimer", 1).gradients(np.zeros(16))
+
+
+def test_a_study_has_the_file_name_that_version_0_2_gave_it(tmp_path):
+    study = Study(signopt.Model(lattice="triangular-ladder", size=[4]), "dimer", 1, sweeps=200, seed=1, out=tmp_path)
+    study.line(np.zeros(32), [0.0], direction=np.ones(32))
+    assert [path.name for path in tmp_path.iterdir()] == ["study-482e8564b4e4f1be.h5"]
