@@ -16,7 +16,8 @@ LONGEST, LENGTH_STEP = 2, 4 / 3  # even one level's peak is no broader, though n
 HEIGHTS = np.geomspace(0.01, 10, 16)
 # Where the data cannot tell, the kernel is about this one, within a factor of e^spread.
 USUAL_LENGTH, USUAL_HEIGHT, USUAL_SPREAD = 1.5, 0.3, 1.5
-CAUTION = 0.56  # of the likeliest length, for the weights. That costs little noise, and removes nearly all bias.
+CAUTION = 0.42  # of the likeliest length, for the weights. That costs little noise, and removes most bias.
+FREE_LEVEL = 10  # a constant in the weights' kernel. Without it, noisy values are drawn towards 0.
 FLAW_ODDS, FLAW_SIZE = 0.3, 5  # that there is a flaw somewhere, and its usual size in errors
 
 
@@ -49,7 +50,7 @@ class Smoother:
 
     @cached_property
     def _with_the_data(self) -> Linear:
-        kernel = self.smoothness.height**2 * _kernel(self.places, CAUTION * self.smoothness.length)
+        kernel = self.smoothness.height**2 * (FREE_LEVEL + _kernel(self.places, CAUTION * self.smoothness.length))
         return Linear(*(rows @ (kernel @ self.function.data.T) for rows in self.function))
 
     @cached_property

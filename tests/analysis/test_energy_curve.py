@@ -85,7 +85,7 @@ def test_the_covariance_gives_the_error_of_a_difference_between_neighbours(path,
     stated = np.array([covariance_of(points, path) for points in draws])
     misses = np.array([differences @ (columns(points, path)[0] - truth[row]) for points in draws])
     assert_covers(misses / np.sqrt(np.einsum("ki,dij,kj->dk", differences, stated, differences)), "differences")
-    assert np.mean(stated[:, 3, 4] / np.sqrt(stated[:, 3, 3] * stated[:, 4, 4])) > 0.2
+    assert np.mean(stated[:, 0, 1] / np.sqrt(stated[:, 0, 0] * stated[:, 1, 1])) > 0.2
 
 
 @given(

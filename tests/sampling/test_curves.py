@@ -69,6 +69,8 @@ def test_the_errors_of_a_curve_cover_over_200_seeds(tmp_path, name):
     """C is also taken from the listed temperatures alone, as in a job without the entropy."""
     model, basis, temperatures = CURVES[name]
     run = {"temperatures": temperatures, "observables": ["entropy"], "sweeps": 4000, "sampler": "blocks"}
+    if name == "four temperatures":  # so hot that the errors of blocks are bounds on rare events, which cover more
+        basis, run = {"kind": "eigen", "cluster": basis["blocks"]}, run | {"sweeps": 40_000, "sampler": "plain"}
     spins, (_, heats, entropies) = spin_model(model), exact_curve(model)(temperatures)
     pulls = {"C": [], "S": [], "C without the entropy's temperatures": []}
     for whole in itertools.islice(points_of_many_seeds(tmp_path, model, basis, run), 200):

@@ -15,6 +15,7 @@ MOST_WINDING_STEPS = 1e7
 WIDER = 3  # where couplings between blocks are so much weaker than those within, windows are wider too
 INSERTIONS, INSERTIONS_OF_VERSION_0_2 = 1.5, 0.7  # times of measurement, for each vertex of the strongest kind
 RESPONSE_WORMS = 2  # times as many
+FEW_VERTICES, STEPS_AMONG_FEW = 0.8, 4  # for each block. With fewer, measuring takes longer than updating.
 BARE: dict[str, Any] = {"steps_per_vertex": 4, "pair_attempts": 0.6, "candidate_rate": 0.15}
 # The chains of version 0.2 go on as they began.
 OF_VERSION_0_2: dict[str, Any] = {
@@ -65,6 +66,8 @@ def pace_of(coupled: Coupled, tables: ChainTables, temperature: float, operators
     pace = pace._replace(**BARE) if coupled.form is Form.BARE else pace
     if tables.nearby:  # as many worms again measure the response to a field
         pace = pace._replace(steps_per_vertex=RESPONSE_WORMS * pace.steps_per_vertex)
+    if coupled.vertex_rate / temperature < FEW_VERTICES * len(coupled.split.blocks):
+        pace = pace._replace(steps_per_vertex=max(pace.steps_per_vertex, STEPS_AMONG_FEW))
     widest = min(0.5 / temperature, _time_between_vertices(vertices))
     return pace._replace(
         widest_window=widest if widest > WIDER * window else window,
