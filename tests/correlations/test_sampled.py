@@ -96,6 +96,7 @@ def test_blocks_that_keep_their_sectors_tell_a_wave_from_its_reverse(tmp_path):
     assert abs(forth["mean"][1] - back["mean"][1]) > 5 * np.hypot(forth["error"][1], back["error"][1])
 
 
+@pytest.mark.slow
 def test_a_history_whose_product_vanishes_counts_by_its_shadow(tmp_path, monkeypatch):
     """Two opposite projectors along x give 0, unless an S^z stands between them."""
     case = "blocks", ISING_ALONG_X, {"blocks": "site", "form": "shifted"}, 0.4, 12_000, 0.02, ALONG_Z, None

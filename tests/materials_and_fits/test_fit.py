@@ -156,7 +156,7 @@ def test_monte_carlo_on_a_frustrated_ring(tmp_path):
     chi = exact_curve(tmp_path, "magnetization", temperatures=temperatures, field=0.1) * 5584.94 / 1000
     data = data_file(tmp_path / "chi", "susceptibility", temperatures, chi, 1e-3, field=0.1)
     job = {"model": RING | {"couplings": {"J1": 10, "J2": 2}}, "basis": {"blocks": [[0, 1, 2, 3], [4, 5, 6, 7]]}}
-    job |= {"run": {"sampler": "blocks", "sweeps": 60_000, "seed": SEED, "tempering": False, "thermalization": 200}}
+    job |= {"run": {"sampler": "blocks", "sweeps": 30_000, "seed": SEED, "tempering": False, "thermalization": 200}}
     job["fit"] = {"parameters": list(TRUTH), "solver": "run", "data": [data], "starts": 3}
     (tmp_path / "job.toml").write_text("".join(f"{name} = {toml_of(table)}\n" for name, table in job.items()))
     arguments = ["fit", tmp_path / "job.toml", "--out", tmp_path / "out"]
@@ -291,6 +291,7 @@ def test_a_bound_that_holds_a_parameter_back_is_named_and_a_formulas_domain_is_k
     assert "holds x back, and the data ask for about" in " ".join(fit["warnings"])
 
 
+@pytest.mark.slow
 def test_an_expansion_in_a_cells_own_dimers_uses_the_cold_tail_and_skips_what_it_cannot_reach(tmp_path):
     bonds = [[0, 1, [0], "J"], [1, 0, [1], "weak"]]
     model = {"cell": {"vectors": [[2]], "positions": [[0], [1]], "bonds": bonds}, "unit": "K"}

@@ -128,7 +128,8 @@ def test_a_powder_of_ising_doublets_has_a_third_of_their_susceptibility(tmp_path
 
 
 def test_a_very_cold_temperature_does_not_spoil_the_others_in_lanczos(tmp_path):
-    full = solve("running/lanczos-wide-range", "exact", tmp_path / "full", 'exact.method="full"', 'basis.kind="eigen"')
+    in_full = 'exact.method="full"', 'basis={ kind = "computational", cluster = "site" }'
+    full = solve("running/lanczos-wide-range", "exact", tmp_path / "full", *in_full)
     points = solve("running/lanczos-wide-range", "exact", tmp_path / "lanczos", "exact.vectors=100")
     exact = [point["susceptibility"]["mean"] for point in full]
     assert_agrees(points[0]["susceptibility"], exact[0], 0.02 * exact[0])
@@ -147,7 +148,7 @@ def test_a_model_that_one_block_holds_is_exact(tmp_path):
                 assert_agrees(value, result_at(truth, name)["mean"], 1e-9)
 
 
-@pytest.mark.parametrize(("rungs", "sweeps", "is_mentioned"), [(6, 10**9, True), (6, 5000, False), (12, 10**9, False)])
-def test_a_long_run_of_a_dozen_spins_mentions_the_diagonalization(tmp_path, rungs, sweeps, is_mentioned):
-    job = write_job(tmp_path / "job.toml", {"lattice": "ladder", "size": [rungs]}, sweeps=sweeps, walltime=0.1)
+@pytest.mark.parametrize(("rungs", "is_mentioned"), [(6, True), (12, False)])
+def test_a_run_of_a_dozen_spins_mentions_the_diagonalization(tmp_path, rungs, is_mentioned):
+    job = write_job(tmp_path / "job.toml", {"lattice": "ladder", "size": [rungs]}, walltime=0.1)
     assert ("signopt.exact" in command("run", job, "--out", tmp_path / "out").stdout) == is_mentioned

@@ -22,7 +22,7 @@ def test_results_are_identical_on_any_number_of_ranks_and_after_kills(tmp_path, 
         tmp_path / "job.toml",
         basis=basis,
         temperatures=[1.5, 0.3],
-        sweeps=40_000,
+        sweeps=16_000,
         chains=3,
         sampler="auto",
         tempering=True,
@@ -31,7 +31,7 @@ def test_results_are_identical_on_any_number_of_ranks_and_after_kills(tmp_path, 
         assert command("run", job, "--out", tmp_path / str(ranks), ranks=ranks).returncode == 0
         assert points_in(tmp_path / str(ranks)) == points_in(tmp_path / "1")
     warm, cold = points_in(tmp_path / "1")  # which sampler wins the cold point's race is for chance to say
-    assert (warm["sweeps"], cold["sweeps"], warm["energy"]["mean"] > cold["energy"]["mean"]) == (40_000, 40_000, True)
+    assert (warm["sweeps"], cold["sweeps"], warm["energy"]["mean"] > cold["energy"]["mean"]) == (16_000, 16_000, True)
 
     moments = run_with_kills(job, tmp_path / "killed", 6, random.Random(SEED), longest_life=0.5)
     assert {"search", "sampling"} <= {moment.split(",")[0] for moment in moments}

@@ -5,7 +5,7 @@ import pytest
 
 from signopt._model.operators import exchange
 from tests.anisotropic import MIXED_SPINS, TILTED_FIELD, random_matrices, term
-from tests.helpers import SEED, assert_sampled, block_setup, diagonalize, sample, values_in
+from tests.helpers import SEED, assert_sampled, block_setup, diagonalize, sample, some_of, values_in
 
 ALL = ["magnetization", "susceptibility", "bond_correlations"]
 DIMERS = [[0, 1], [2, 3], [4, 5]]
@@ -37,7 +37,7 @@ def assert_right(folder, model, blocks, form, temperature, observables, sweeps, 
     return point
 
 
-@pytest.mark.parametrize("form", ["aligned", "shifted", "bare"])
+@pytest.mark.parametrize("form", some_of([["aligned"], ["shifted"], ["bare"]], 3))
 def test_each_form_with_a_small_sign_and_spins_of_one_half_and_one(tmp_path, form):
     model, blocks, temperatures = MIXED_SPINS
     assert assert_right(tmp_path, model, blocks, form, temperatures[form], ALL, 40_000, 0.018)["sign"]["mean"] < 0.3
@@ -69,7 +69,8 @@ def test_symmetries_that_the_chain_uses_change_no_result(tmp_path, name):
     setup = block_setup(model, blocks, temperature, form, ALL)
     tables = setup.new_kernel(np.random.SeedSequence(SEED), None)._tables
     assert (setup.coupled.conserved.name, not tables.is_complex) == (conserved, is_real)
-    assert_right(tmp_path, model, blocks, form, temperature, ALL, 20_000, 0.02)
+    sweeps = 100_000 if name == "quadrupoles" else 20_000  # their sign has an autocorrelation time of 90 sweeps
+    assert_right(tmp_path, model, blocks, form, temperature, ALL, sweeps, 0.02)
 
 
 def test_a_bond_is_measured_where_every_vertex_in_its_place_would_have_no_weight(tmp_path):

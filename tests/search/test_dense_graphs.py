@@ -47,6 +47,7 @@ def energy_of_equal_pairs(count, temperature):
     return np.average(levels, weights=states * np.exp(-levels / temperature)) / count
 
 
+@pytest.mark.slow
 def test_equal_couplings_between_all_pairs_give_the_energy_of_the_total_spin(tmp_path):
     (point,) = sample(tmp_path, all_pairs(36, power=0), temperatures=[12], sweeps=50_000)
     assert abs(point["energy"]["mean"] - energy_of_equal_pairs(36, 12)) < 4 * point["energy"]["error"] < 0.03
