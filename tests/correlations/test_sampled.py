@@ -44,17 +44,17 @@ CASES = {
     "definite spins": ("plain", ISOTROPIC, SITES, 0.55, 100_000, 0.03),
     "plain, in a field": ("plain", CHIRAL, SITES, 0.6, 300_000, 0.04),
     "plain, rotated": ("plain", ISOTROPIC, DIMER_EIGEN, 0.3, 400_000, 0.06),
-    "plain, anisotropic": ("plain", ANISOTROPIC, SITES, 1.15, 400_000, 0.1),
+    "plain, anisotropic": ("plain", ANISOTROPIC, SITES, 1.1, 400_000, 0.1),
     "traced, in a field": ("traced", CHIRAL, SITES, 0.55, 300_000, 0.04),
     "traced, rotated": ("traced", MIXED, DIMER_EIGEN, 0.45, 300_000, 0.1),
     "estimator, rotated": ("traced-estimator", IN_A_FIELD, DIMER_EIGEN, 0.3, 600_000, 0.1),
-    "estimator, anisotropic": ("traced-estimator", ANISOTROPIC, SITES, 1.15, 400_000, 0.1),
+    "estimator, anisotropic": ("traced-estimator", ANISOTROPIC, SITES, 1.1, 400_000, 0.1),
     "blocks": ("blocks", ISOTROPIC, RUNGS, 0.2, 25_000, 0.04),
     "blocks, in single precision": ("blocks", MIXED, UNEVEN, 0.3, 20_000, 0.06),
-    "blocks, in a field": ("blocks", CHIRAL, RUNGS, 0.35, 40_000, 0.04),
-    "blocks, anisotropic": ("blocks", ANISOTROPIC, RUNGS, 0.47, 30_000, 0.04),
-    "blocks, shifted": ("blocks", ANISOTROPIC, RUNGS | {"form": "shifted"}, 0.7, 30_000, 0.04),
-    "blocks, bare": ("blocks", ANISOTROPIC, RUNGS | {"form": "bare"}, 0.8, 80_000, 0.04),
+    "blocks, in a field": ("blocks", CHIRAL, RUNGS, 0.27, 40_000, 0.04),
+    "blocks, anisotropic": ("blocks", ANISOTROPIC, RUNGS, 0.42, 30_000, 0.04),
+    "blocks, shifted": ("blocks", ANISOTROPIC, RUNGS | {"form": "shifted"}, 0.62, 30_000, 0.04),
+    "blocks, bare": ("blocks", ANISOTROPIC, RUNGS | {"form": "bare"}, 0.78, 80_000, 0.04),
 }
 QUICK = ("definite spins", "blocks")
 
