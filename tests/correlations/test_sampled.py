@@ -53,7 +53,7 @@ CASES = {
     "blocks, in single precision": ("blocks", MIXED, UNEVEN, 0.3, 20_000, 0.06),
     "blocks, in a field": ("blocks", CHIRAL, RUNGS, 0.27, 40_000, 0.04),
     "blocks, anisotropic": ("blocks", ANISOTROPIC, RUNGS, 0.42, 30_000, 0.04),
-    "blocks, shifted": ("blocks", ANISOTROPIC, RUNGS | {"form": "shifted"}, 0.62, 30_000, 0.04),
+    "blocks, shifted": ("blocks", ANISOTROPIC, RUNGS | {"form": "shifted"}, 0.55, 30_000, 0.04),
     "blocks, bare": ("blocks", ANISOTROPIC, RUNGS | {"form": "bare"}, 0.78, 80_000, 0.04),
 }
 QUICK = ("definite spins", "blocks")
