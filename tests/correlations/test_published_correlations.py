@@ -16,7 +16,7 @@ pytestmark = pytest.mark.slow
 def test_the_square_lattice_in_its_ground_state(tmp_path):
     """Sandvik, cond-mat/9707123."""
     run = {"temperatures": [1 / 64], "observables": ["imaginary_time", "structure_factor"], "momenta": [[0.5, 0.5]]}
-    (point,) = sample(tmp_path, {"lattice": "square", "size": [8, 8]}, SITES, sweeps=40_000, **run, **PLAIN)
+    (point,) = sample(tmp_path, {"lattice": "square", "size": [8, 8]}, SITES, sweeps=120_000, **run, **PLAIN)
     (structure_factor,), (in_time,) = point["structure_factor"].values(), point["imaginary_time"].values()
     for found in (structure_factor, {part: in_time[part][0] for part in ("mean", "error")}):
         print(found)
@@ -27,7 +27,7 @@ def test_the_static_susceptibilities_of_the_triangular_lattice(tmp_path):
     """The resummed series of the Dyn-HTE project, by Burkard, Schneider and Sbierski."""
     momenta = np.array(list(itertools.product(range(6), repeat=2))) / 6
     run = {"temperatures": [1], "observables": ["static_susceptibility", "susceptibility"], "momenta": momenta.tolist()}
-    (point,) = sample(tmp_path, {"lattice": "triangular", "size": [6, 6]}, sweeps=30_000, **run)
+    (point,) = sample(tmp_path, {"lattice": "triangular", "size": [6, 6]}, sweeps=150_000, **run)
     means, errors = np.transpose([[each["mean"], each["error"]] for each in point["static_susceptibility"].values()])
     print(point["sign"], point["energy"], point["susceptibility"], means[0], errors[0])
     assert_agrees(point["energy"], -0.35723, 1e-3)
@@ -43,7 +43,7 @@ def test_the_static_susceptibilities_of_the_triangular_lattice(tmp_path):
 def test_the_binder_ratios_of_the_cubic_lattice_cross_at_its_neel_temperature(tmp_path):
     """Sandvik, Phys. Rev. Lett. 80, 5196 (1998)."""
     temperatures, curves = [0.91, 0.93, 0.95, 0.97, 0.99], []
-    run = {"temperatures": temperatures, "observables": ["binder_ratio"], "momenta": [[0.5] * 3], "sweeps": 40_000}
+    run = {"temperatures": temperatures, "observables": ["binder_ratio"], "momenta": [[0.5] * 3], "sweeps": 400_000}
     for side in (6, 10):
         points = sample(tmp_path / str(side), {"lattice": "cubic", "size": [side] * 3}, SITES, **run, **PLAIN)
         ratios = [list(ratio.values()) for point in points for ratio in point["binder_ratio"].values()]

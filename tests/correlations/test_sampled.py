@@ -59,10 +59,14 @@ CASES = {
 QUICK = ("definite spins", "blocks")
 
 
+def neutron_for(sampler, neutron=NEUTRON):
+    return None if sampler.startswith("traced") else neutron
+
+
 def assert_sampled(folder, sampler, model, basis, temperature, sweeps, error, run=ALL, neutron=NEUTRON):
     def check(factor):
         keys = run | {"temperatures": [temperature], "sweeps": factor * sweeps, "tempering": False}
-        (point,) = sample(folder, model, basis, sampler=sampler, neutron=neutron, **keys)
+        (point,) = sample(folder, model, basis, sampler=sampler, neutron=neutron_for(sampler, neutron), **keys)
         assert_all_agree(point, model, error, [name for name in GROUPS if name in point])
         return point
 
@@ -106,6 +110,12 @@ def test_a_history_whose_product_vanishes_counts_by_its_shadow(tmp_path, monkeyp
     (point,) = sample(tmp_path / "without", *case[1:3], **keys)
     deviations, errors = misses_by_group(point, truth_of(point, ISING_ALONG_X))["imaginary_time"].T
     assert np.abs(deviations / errors).max() > 10
+
+
+@pytest.mark.parametrize("sampler", ["traced", "traced-estimator"])
+def test_the_traced_samplers_refuse_neutrons(tmp_path, sampler):
+    with pytest.raises(signopt.InputError, match=rf"the {sampler} sampler cannot measure \[neutron\]"):
+        sample(tmp_path, ANISOTROPIC, SITES, temperatures=[1], sampler=sampler, neutron=NEUTRON)
 
 
 def test_one_block_is_exact(tmp_path):
@@ -175,11 +185,11 @@ def test_the_covariance_gives_the_error_of_a_difference_between_times(tmp_path):
 def test_the_errors_cover_over_200_seeds(tmp_path, case):
     sampler, model, basis, temperature, sweeps = case
     run = ALL | {"temperatures": [temperature], "sampler": sampler, "sweeps": sweeps}
-    supply = points_of_many_seeds(tmp_path, model, basis, run, neutron=NEUTRON)
+    supply = points_of_many_seeds(tmp_path, model, basis, run, neutron=neutron_for(sampler))
     points = [point_to_json(point) for (point,) in itertools.islice(supply, 200)]
     truth = truth_of(points[0], model)
     misses, findings = [misses_by_group(point, truth) for point in points], {}
-    for name in GROUPS:
+    for name in (name for name in GROUPS if name in points[0]):
         deviations, errors = np.vstack([each[name] for each in misses if name in each]).T
         pulls = deviations[errors > 0] / errors[errors > 0]
         findings[name] = covered, worst = np.mean(np.abs(pulls) < 1), np.abs(pulls).max()

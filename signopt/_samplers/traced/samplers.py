@@ -60,13 +60,20 @@ class EstimatorEnsemble(Ensemble):
         return PlainChain(tables, 1 / self.temperature, self.method.worm_steps)
 
 
-class TracedSampler(SseSampler):
+class _TracingSampler(SseSampler):
+    def objection(self, problem: Problem) -> str | None:
+        if problem.job.neutron:  # in anisotropic models of mixed spins, their intensities come out too low
+            return f'the {self.name} sampler cannot measure [neutron]; set run.sampler = "auto"'
+        return super().objection(problem)
+
+
+class TracedSampler(_TracingSampler):
     name = TracedEnsemble.sampler
     ensemble = racer = TracedEnsemble
     role = "traced"
 
 
-class TracedEstimatorSampler(SseSampler):
+class TracedEstimatorSampler(_TracingSampler):
     name = EstimatorEnsemble.sampler
     ensemble, racer = EstimatorEnsemble, TracedEnsemble
     role = "traced"
