@@ -45,10 +45,6 @@ CASES = {
     "plain, in a field": ("plain", CHIRAL, SITES, 0.6, 300_000, 0.04),
     "plain, rotated": ("plain", ISOTROPIC, DIMER_EIGEN, 0.3, 400_000, 0.06),
     "plain, anisotropic": ("plain", ANISOTROPIC, SITES, 1.1, 400_000, 0.1),
-    "traced, in a field": ("traced", CHIRAL, SITES, 0.55, 300_000, 0.04),
-    "traced, rotated": ("traced", MIXED, DIMER_EIGEN, 0.45, 300_000, 0.1),
-    "estimator, rotated": ("traced-estimator", IN_A_FIELD, DIMER_EIGEN, 0.3, 600_000, 0.1),
-    "estimator, anisotropic": ("traced-estimator", ANISOTROPIC, SITES, 1.1, 400_000, 0.1),
     "blocks": ("blocks", ISOTROPIC, RUNGS, 0.2, 25_000, 0.04),
     "blocks, in single precision": ("blocks", MIXED, UNEVEN, 0.3, 20_000, 0.06),
     "blocks, in a field": ("blocks", CHIRAL, RUNGS, 0.27, 40_000, 0.04),
@@ -59,14 +55,10 @@ CASES = {
 QUICK = ("definite spins", "blocks")
 
 
-def neutron_for(sampler, neutron=NEUTRON):
-    return None if sampler.startswith("traced") else neutron
-
-
 def assert_sampled(folder, sampler, model, basis, temperature, sweeps, error, run=ALL, neutron=NEUTRON):
     def check(factor):
         keys = run | {"temperatures": [temperature], "sweeps": factor * sweeps, "tempering": False}
-        (point,) = sample(folder, model, basis, sampler=sampler, neutron=neutron_for(sampler, neutron), **keys)
+        (point,) = sample(folder, model, basis, sampler=sampler, neutron=neutron, **keys)
         assert_all_agree(point, model, error, [name for name in GROUPS if name in point])
         return point
 
@@ -84,8 +76,6 @@ def test_each_sampler_with_a_small_sign(tmp_path, name):
     "case",
     [
         ("plain", CHIRAL, DIMER_EIGEN, 0.9, 60_000, 0.06),
-        ("traced", CHIRAL, DIMER_EIGEN, 0.7, 30_000, 0.06),
-        ("traced-estimator", ISOTROPIC, DIMER_EIGEN, 0.6, 25_000, 0.04),
         ("blocks", ANISOTROPIC, RUNGS, 0.8, 5000, 0.03),
     ],
     ids=lambda case: case[0],
@@ -113,9 +103,10 @@ def test_a_history_whose_product_vanishes_counts_by_its_shadow(tmp_path, monkeyp
 
 
 @pytest.mark.parametrize("sampler", ["traced", "traced-estimator"])
-def test_the_traced_samplers_refuse_neutrons(tmp_path, sampler):
-    with pytest.raises(signopt.InputError, match=rf"the {sampler} sampler cannot measure \[neutron\]"):
-        sample(tmp_path, ANISOTROPIC, SITES, temperatures=[1], sampler=sampler, neutron=NEUTRON)
+@pytest.mark.parametrize("keys", [{"neutron": NEUTRON}, *({"observables": [name]} for name in ALL["observables"])])
+def test_the_traced_samplers_refuse(tmp_path, sampler, keys):
+    with pytest.raises(signopt.InputError, match=f"the {sampler} sampler cannot measure correlations"):
+        sample(tmp_path, MIXED, SITES, temperatures=[1], sampler=sampler, **keys)
 
 
 def test_one_block_is_exact(tmp_path):
@@ -175,21 +166,19 @@ def test_the_covariance_gives_the_error_of_a_difference_between_times(tmp_path):
     [
         ("plain", ISOTROPIC, SITES, 0.55, 20_000),
         ("plain", CHIRAL, DIMER_EIGEN, 0.7, 30_000),
-        ("traced", CHIRAL, DIMER_EIGEN, 0.6, 20_000),
-        ("traced-estimator", ISOTROPIC, DIMER_EIGEN, 0.5, 20_000),
         ("blocks", ISOTROPIC, RUNGS, 0.3, 5000),
         ("blocks", ANISOTROPIC, RUNGS, 0.6, 5000),
     ],
-    ids=["definite", "plain", "traced", "estimator", "blocks", "anisotropic"],
+    ids=["definite", "plain", "blocks", "anisotropic"],
 )
 def test_the_errors_cover_over_200_seeds(tmp_path, case):
     sampler, model, basis, temperature, sweeps = case
     run = ALL | {"temperatures": [temperature], "sampler": sampler, "sweeps": sweeps}
-    supply = points_of_many_seeds(tmp_path, model, basis, run, neutron=neutron_for(sampler))
+    supply = points_of_many_seeds(tmp_path, model, basis, run, neutron=NEUTRON)
     points = [point_to_json(point) for (point,) in itertools.islice(supply, 200)]
     truth = truth_of(points[0], model)
     misses, findings = [misses_by_group(point, truth) for point in points], {}
-    for name in (name for name in GROUPS if name in points[0]):
+    for name in GROUPS:
         deviations, errors = np.vstack([each[name] for each in misses if name in each]).T
         pulls = deviations[errors > 0] / errors[errors > 0]
         findings[name] = covered, worst = np.mean(np.abs(pulls) < 1), np.abs(pulls).max()

@@ -62,8 +62,12 @@ class EstimatorEnsemble(Ensemble):
 
 class _TracingSampler(SseSampler):
     def objection(self, problem: Problem) -> str | None:
-        if problem.job.neutron:  # in anisotropic models of mixed spins, their intensities come out too low
-            return f'the {self.name} sampler cannot measure [neutron]; set run.sampler = "auto"'
+        # With traces, the samples of some models of mixed spins come out too low.
+        if any(result.is_from_correlators for result in problem.results):
+            return (
+                f"the {self.name} sampler cannot measure correlations, imaginary_time, static_susceptibility, "
+                'binder_ratio or [neutron]; set run.sampler = "auto"'
+            )
         return super().objection(problem)
 
 
