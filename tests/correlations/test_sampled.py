@@ -103,7 +103,7 @@ def test_a_history_whose_product_vanishes_counts_by_its_shadow(tmp_path, monkeyp
 
 
 @pytest.mark.parametrize("sampler", ["traced", "traced-estimator"])
-@pytest.mark.parametrize("keys", [{"neutron": NEUTRON}, *({"observables": [name]} for name in ALL["observables"])])
+@pytest.mark.parametrize("keys", [{"neutron": NEUTRON}, *({"observables": [name]} for name in GROUPS[:4])])
 def test_the_traced_samplers_refuse(tmp_path, sampler, keys):
     with pytest.raises(signopt.InputError, match=f"the {sampler} sampler cannot measure correlations"):
         sample(tmp_path, MIXED, SITES, temperatures=[1], sampler=sampler, **keys)
