@@ -140,8 +140,6 @@ def correlated(chance: Chance, product: Product) -> Iterator[Pull]:
     length = between(chance, 1, 4)
     if not wanted or pick(chance, True, False):
         job["neutron"] = {"powder": [0, 1 / length], "hkl": numbers(chance, 1, 3, 3).tolist(), "length": length}
-    if job["run"].get("sampler", "").startswith("traced"):  # which refuse all of these
-        job["run"]["sampler"] = "plain"
     solved = Solved(magnet)
     for point in product.solve(command, job)["points"]:
         yield from pulls_against(point, magnet, truth_for(point, model, magnet, solved, length))

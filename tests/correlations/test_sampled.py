@@ -37,6 +37,7 @@ from tests.helpers import (
 
 SITES, RUNGS = {"kind": "computational", "cluster": "site"}, {"blocks": [[0, 1], [2, 3], [4, 5]]}
 UNEVEN = {"blocks": [[0, 1, 2, 3], [4], [5]]}
+UNEVEN_CLUSTERS = {"kind": "computational", "cluster": [[0, 1], [2], [3], [4], [5]]}
 ALONG_Z = ALL | {"observables": ALL["observables"][1:]}
 ISING_ALONG_X = ISOTROPIC | {"couplings": {"A": np.diag([2, 0, 0]).tolist(), "B": np.diag([1, 0, 0]).tolist()}}
 # The sampler, the model, its basis, a temperature at which the sign is below 0.3, the sweeps, and the largest error.
@@ -45,6 +46,10 @@ CASES = {
     "plain, in a field": ("plain", CHIRAL, SITES, 0.6, 300_000, 0.04),
     "plain, rotated": ("plain", ISOTROPIC, DIMER_EIGEN, 0.3, 400_000, 0.06),
     "plain, anisotropic": ("plain", ANISOTROPIC, SITES, 1.1, 400_000, 0.1),
+    "traced, in a field": ("traced", CHIRAL, SITES, 0.55, 300_000, 0.04),
+    "traced, rotated": ("traced", MIXED, DIMER_EIGEN, 0.45, 300_000, 0.1),
+    "estimator, rotated": ("traced-estimator", IN_A_FIELD, DIMER_EIGEN, 0.3, 600_000, 0.1),
+    "estimator, anisotropic": ("traced-estimator", ANISOTROPIC, SITES, 1.1, 400_000, 0.1),
     "blocks": ("blocks", ISOTROPIC, RUNGS, 0.2, 25_000, 0.04),
     "blocks, in single precision": ("blocks", MIXED, UNEVEN, 0.3, 20_000, 0.06),
     "blocks, in a field": ("blocks", CHIRAL, RUNGS, 0.27, 40_000, 0.04),
@@ -76,12 +81,29 @@ def test_each_sampler_with_a_small_sign(tmp_path, name):
     "case",
     [
         ("plain", CHIRAL, DIMER_EIGEN, 0.9, 60_000, 0.06),
+        ("traced", CHIRAL, DIMER_EIGEN, 0.7, 30_000, 0.06),
+        ("traced-estimator", ISOTROPIC, DIMER_EIGEN, 0.6, 25_000, 0.04),
         ("blocks", ANISOTROPIC, RUNGS, 0.8, 5000, 0.03),
     ],
     ids=lambda case: case[0],
 )
 def test_probes_and_floors_where_the_sign_is_mild(tmp_path, case):
     assert 0.3 < assert_sampled(tmp_path, *case)["sign"]["mean"] < 0.95
+
+
+@pytest.mark.parametrize(
+    ("sampler", "basis", "sweeps"),
+    [
+        ("plain", UNEVEN_CLUSTERS, 30_000),
+        ("traced", SITES, 15_000),
+        ("traced-estimator", UNEVEN_CLUSTERS, 15_000),
+        ("blocks", UNEVEN, 4000),
+    ],
+)
+def test_groups_of_different_sizes_that_often_have_no_operator(tmp_path, sampler, basis, sweeps):
+    """Their arrays are padded to one size, and only an operator would clear the padding."""
+    model = MIXED | {"field": 2}
+    assert_sampled(tmp_path, sampler, model, basis, 8, sweeps, 0.012, ALONG_Z, None)
 
 
 def test_blocks_that_keep_their_sectors_tell_a_wave_from_its_reverse(tmp_path):
@@ -100,13 +122,6 @@ def test_a_history_whose_product_vanishes_counts_by_its_shadow(tmp_path, monkeyp
     (point,) = sample(tmp_path / "without", *case[1:3], **keys)
     deviations, errors = misses_by_group(point, truth_of(point, ISING_ALONG_X))["imaginary_time"].T
     assert np.abs(deviations / errors).max() > 10
-
-
-@pytest.mark.parametrize("sampler", ["traced", "traced-estimator"])
-@pytest.mark.parametrize("keys", [{"neutron": NEUTRON}, *({"observables": [name]} for name in GROUPS[:4])])
-def test_the_traced_samplers_refuse(tmp_path, sampler, keys):
-    with pytest.raises(signopt.InputError, match=f"the {sampler} sampler cannot measure correlations"):
-        sample(tmp_path, MIXED, SITES, temperatures=[1], sampler=sampler, **keys)
 
 
 def test_one_block_is_exact(tmp_path):
@@ -166,10 +181,12 @@ def test_the_covariance_gives_the_error_of_a_difference_between_times(tmp_path):
     [
         ("plain", ISOTROPIC, SITES, 0.55, 20_000),
         ("plain", CHIRAL, DIMER_EIGEN, 0.7, 30_000),
+        ("traced", CHIRAL, DIMER_EIGEN, 0.6, 20_000),
+        ("traced-estimator", ISOTROPIC, DIMER_EIGEN, 0.5, 20_000),
         ("blocks", ISOTROPIC, RUNGS, 0.3, 5000),
         ("blocks", ANISOTROPIC, RUNGS, 0.6, 5000),
     ],
-    ids=["definite", "plain", "blocks", "anisotropic"],
+    ids=["definite", "plain", "traced", "estimator", "blocks", "anisotropic"],
 )
 def test_the_errors_cover_over_200_seeds(tmp_path, case):
     sampler, model, basis, temperature, sweeps = case

@@ -98,10 +98,9 @@ class ProbedSampleTaker(StringReader):
 
     def _traced_histories(self, traced: np.ndarray, is_traced: np.ndarray, events: Events) -> Histories:
         places, tiles = self._tiles_by_cluster(traced, is_traced, events)
-        early, late = (
-            _partial_products(self._tiles[:, tiles]),
-            _partial_products(self._tiles[0, tiles[::-1]].mT).mT[::-1],
-        )
+        is_a_state = np.arange(self._size) < self._tables.dimensions[traced, None]  # the identity fills the padding too
+        early = _partial_products(self._tiles[:, tiles]) * is_a_state[:, None]
+        late = _partial_products(self._tiles[0, tiles[::-1]].mT).mT[::-1]
         probed, moduli = np.einsum("cba,pcab->pc", self._probes[traced], early[:, -1])
         inverse = 1 / np.maximum(np.abs(probed), self._floor * moduli.real)
         early, matrices = early[0] * inverse[:, None, None], self._spins.matrices[traced]

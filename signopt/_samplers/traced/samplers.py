@@ -60,24 +60,13 @@ class EstimatorEnsemble(Ensemble):
         return PlainChain(tables, 1 / self.temperature, self.method.worm_steps)
 
 
-class _TracingSampler(SseSampler):
-    def objection(self, problem: Problem) -> str | None:
-        # With traces, the samples of some models of mixed spins come out too low.
-        if any(result.is_from_correlators for result in problem.results):
-            return (
-                f"the {self.name} sampler cannot measure correlations, imaginary_time, static_susceptibility, "
-                'binder_ratio or [neutron]; set run.sampler = "auto"'
-            )
-        return super().objection(problem)
-
-
-class TracedSampler(_TracingSampler):
+class TracedSampler(SseSampler):
     name = TracedEnsemble.sampler
     ensemble = racer = TracedEnsemble
     role = "traced"
 
 
-class TracedEstimatorSampler(_TracingSampler):
+class TracedEstimatorSampler(SseSampler):
     name = EstimatorEnsemble.sampler
     ensemble, racer = EstimatorEnsemble, TracedEnsemble
     role = "traced"
