@@ -9,7 +9,7 @@ from .cif_writer import cif_text
 from .meaning import g_of, in_its_field
 from .models import field, unit_and_size
 from .oracle import Bond, Ion, Magnet
-from .product import Product
+from .product import Product, Refusal
 from .structures import Link, Structure, random_structure
 
 OTHER_CELLS = [
@@ -72,6 +72,9 @@ def crystal(chance: Chance, product: Product) -> tuple[Keys, Magnet]:
     model["spin"] = [spins[label] for label in model["magnetic"]]
     is_sparse = sum(len(links) for _, links in structure.shells[:2]) <= 4 * len(structure.ions)
     model["couplings"] = {"J1": size} | ({"J2": round(size * chance.uniform(-1, 1), 3)} if is_sparse else {})
+    product.bond_table(model)
+    if doubts := [text for text in product.warnings if "the rounding of the file's coordinates" in text]:
+        raise Refusal(doubts[0])  # the file does not tell which bonds are equally long, and the user is told so
     shells = zip(model["couplings"].values(), structure.shells, strict=False)
     tensors = {link: value * np.eye(3) for value, (_, links) in shells for link in links}
     g = dict.fromkeys(labels, g_of(None, model.get("unit")))

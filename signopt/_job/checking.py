@@ -92,7 +92,7 @@ def _with_a_crystal(section: ModelSection, warn: Callable[[str], None]) -> Model
     checked = with_chosen_symmetry(_with_implied_couplings(checked_section(keys)), is_magnetic, warn)
     check_distances(checked)
     if section.cif is not None:
-        warn_of_split_lengths(checked, warn)
+        warn_of_split_lengths(checked, file.rounding, warn)
     return checked
 
 

@@ -147,6 +147,12 @@ class Crystal:
     def way_of(self, first: int, second: int, offset: Offset) -> np.ndarray:
         return (self._places[second] + offset - self._places[first]) @ self.vectors
 
+    def rounding_of_length(self, bonds: BondClass, rounding: float) -> float:
+        """Return how far their length may change, if each coordinate of each end moves by so much."""
+        _, first, second, offset, *_ = bonds.bonds[0]
+        slopes = self.vectors @ self.way_of(first, second, offset) / bonds.length
+        return 0 if first == second else 2 * rounding * np.abs(slopes).sum()
+
     def _links_within(self, radius: float) -> list[tuple[float, Link]]:
         reach = np.ceil(radius * np.linalg.norm(np.linalg.inv(self.vectors), axis=0)).astype(int) + 1
         offsets, links = np.array(list(itertools.product(*(range(-most, most + 1) for most in reach)))), []

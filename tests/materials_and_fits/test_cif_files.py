@@ -90,6 +90,21 @@ def test_a_coupling_that_a_slight_distortion_splits_is_warned_of_until_the_job_n
     read(text, pytest.fail, couplings={"J1": 1, "J2": 0})
 
 
+def test_lengths_that_only_the_rounding_may_part_are_warned_of_where_the_names_matter(read):
+    """The ions stand at thirds of a chain, from an origin that hides it."""
+
+    def warnings_for(places, **couplings):
+        atoms = [f"{label} 0 0 {z}" for label, z in zip(["Cu1", "Ni1", "Ni2"], places, strict=True)]
+        text, warnings = cif((9, 10, 7.28, 90, 90, 90), "P 1", *atoms), []
+        read(text, warnings.append, magnetic=["Cu", "Ni"], couplings=couplings)
+        return [text.split(" of the file")[0] for text in warnings]
+
+    rounded, padded = ["0.120", "0.453", "0.787"], ["0.1200", "0.4530", "0.7870"]
+    doubt = "the bonds J2 are only 0.007 A longer than J1, which the rounding"
+    assert warnings_for(rounded, J1=1, J2=-0.9) == warnings_for(rounded, J3=1, J4=1) == [doubt]
+    assert warnings_for(rounded, J1=1, J2=1, J3=-0.9, J4=-0.9) == warnings_for(padded, J1=1, J2=-0.9) == []
+
+
 @given(st.integers(0, 10**6), st.sampled_from([2, 3, 4]), st.booleans())
 def test_any_crystal_keeps_its_bonds_when_it_is_written_with_few_digits(tmp_path_factory, seed, decimals, is_in_p1):
     chance, path = generator(seed), tmp_path_factory.mktemp("cif") / "x.cif"

@@ -26,6 +26,7 @@ class CifFile(NamedTuple):
     crystal: dict[str, Any]  # the keys of model.crystal
     named_by: dict[str, int]  # for each magnetic label: the first entry of model.magnetic that names it
     is_magnetic: bool
+    rounding: float  # the most of any magnetic site's coordinate
     warnings: list[str]
 
 
@@ -67,7 +68,8 @@ def _parsed(text: str, magnetic: tuple[str, ...], name: str | None, fills_sites:
     crystal: dict[str, Any] = {"vectors": ideal.vectors.tolist(), "operations": triplets, "sites": sites}
     if seeks_symmetry or len(operations) == 1 or is_magnetic(block):  # an order has less symmetry than its couplings
         crystal["found"] = keys_of_found_symmetry(ions, operations)
-    return CifFile(crystal, named_by, is_magnetic(block), warnings)
+    rounding = max(atom.rounding.max() for atom in structure.magnetic_atoms)
+    return CifFile(crystal, named_by, is_magnetic(block), rounding, warnings)
 
 
 def _block_with_atoms(text: str, name: str | None) -> gemmi.cif.Block:
