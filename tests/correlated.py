@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 import numpy as np
+from scipy import stats
 
 from scripts.hunting.comparison import reliable_results
 from scripts.hunting.correlations import IN_WAVES, truth_for
@@ -47,6 +48,15 @@ def misses_by_group(point, truth):
     for name, mean, error in reliable_results(point):
         groups[name.split(".")[0]].append((mean - truth[name], error))
     return {name: np.array(rows) for name, rows in groups.items()}
+
+
+def largest_bias(points, truth):
+    """In errors of the mean over the points. Those come from their scatter, and are far below one point's."""
+    deviations = defaultdict(list)
+    for name, mean, error in (result for point in points for result in reliable_results(point)):
+        if error and name.split(".")[0] in GROUPS:
+            deviations[name].append(mean - truth[name])
+    return max(abs(np.mean(each)) / (stats.sem(each) + 1e-9) for each in deviations.values())
 
 
 def assert_all_agree(point, model, largest_error, groups=GROUPS):

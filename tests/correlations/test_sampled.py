@@ -21,6 +21,7 @@ from tests.correlated import (
     MIXED,
     NEUTRON,
     assert_all_agree,
+    largest_bias,
     misses_by_group,
     truth_of,
 )
@@ -95,15 +96,14 @@ def test_probes_and_floors_where_the_sign_is_mild(tmp_path, case):
     ("sampler", "basis", "sweeps"),
     [
         ("plain", UNEVEN_CLUSTERS, 30_000),
-        ("traced", SITES, 15_000),
+        ("traced", UNEVEN_CLUSTERS, 15_000),
         ("traced-estimator", UNEVEN_CLUSTERS, 15_000),
         ("blocks", UNEVEN, 4000),
     ],
 )
 def test_groups_of_different_sizes_that_often_have_no_operator(tmp_path, sampler, basis, sweeps):
     """Their arrays are padded to one size, and only an operator would clear the padding."""
-    model = MIXED | {"field": 2}
-    assert_sampled(tmp_path, sampler, model, basis, 8, sweeps, 0.012, ALONG_Z, None)
+    assert_sampled(tmp_path, sampler, MIXED, basis, 30, sweeps, 0.02, neutron=None)
 
 
 def test_blocks_that_keep_their_sectors_tell_a_wave_from_its_reverse(tmp_path):
@@ -182,7 +182,7 @@ def test_the_covariance_gives_the_error_of_a_difference_between_times(tmp_path):
         ("plain", ISOTROPIC, SITES, 0.55, 20_000),
         ("plain", CHIRAL, DIMER_EIGEN, 0.7, 30_000),
         ("traced", CHIRAL, DIMER_EIGEN, 0.6, 20_000),
-        ("traced-estimator", ISOTROPIC, DIMER_EIGEN, 0.5, 20_000),
+        ("traced-estimator", MIXED, SITES, 1.2, 20_000),
         ("blocks", ISOTROPIC, RUNGS, 0.3, 5000),
         ("blocks", ANISOTROPIC, RUNGS, 0.6, 5000),
     ],
@@ -200,6 +200,9 @@ def test_the_errors_cover_over_200_seeds(tmp_path, case):
         pulls = deviations[errors > 0] / errors[errors > 0]
         findings[name] = covered, worst = np.mean(np.abs(pulls) < 1), np.abs(pulls).max()
         print(f"{name}: one error covers {covered:.1%} of {len(pulls)}; the worst miss is {worst:.1f}")
+    bias = largest_bias(points, truth)
+    print(f"the mean over the seeds is at most {bias:.1f} of its own errors off")
+    assert bias < 4.5
     print(f"{sum(point['reliable'] for point in points)} are reliable; the sign is {points[0]['sign']}")
     assert sum(point["reliable"] for point in points) >= 190
     assert all(0.60 <= covered <= 0.76 and worst < 5 for covered, worst in findings.values()), findings
