@@ -34,6 +34,7 @@ class SectorTraces:
 
     def set_lags(self, momentum: int, after: np.ndarray, before: np.ndarray, squares: np.ndarray) -> None:
         """Take the |<m| A |n>|^2, with the energies of the states m and n."""
+        self._count_from(min(self.lowest, after.min()))  # A |r> may reach a level that a Lanczos vector r lacks
         after, before = after - self.lowest, before - self.lowest
         for row, beta in enumerate(self._betas):
             if slices := self._correlators.slices:
@@ -45,6 +46,12 @@ class SectorTraces:
                 kernel *= np.maximum.outer(np.exp(-beta * after), np.exp(-beta * before))
                 self.sections[Section.STATIC][row, momentum, 0] = np.vdot(kernel, squares)
             pulse()
+
+    def _count_from(self, lowest: float) -> None:
+        factors, self.lowest = np.exp(-self._betas * (self.lowest - lowest)), lowest
+        self.partition = self.partition * factors
+        for traces in self.sections.values():
+            traces *= factors[:, None, None]
 
     def as_rows(self) -> np.ndarray:
         """Return for each temperature the logarithm of a factor, the partition function, and the vector."""

@@ -126,7 +126,7 @@ def traces_of(plan: CorrelatorRecipe, spin_z: float | None, seed: np.random.Seed
         pulse()
     for momentum, weights in enumerate(plan.correlators.waves.T):
         wave = sector.diagonal(weights if weights.imag.any() else weights.real)
-        traces.set_equal_times(momentum, wave, populations)
+        traces.set_equal_times(momentum, wave, populations * traces.boltzmann(energies[:1]))  # `lowest` may have fallen
         if plan.correlators.has_lags and (norm := np.linalg.norm(start := wave * basis[0])) > 1e-12:
             hamiltonian = hamiltonians[complex if np.iscomplexobj(start) else float]
             second_steps, overlaps = _second_recursion(hamiltonian, start / norm, wave, basis, recipe)

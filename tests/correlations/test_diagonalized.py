@@ -6,7 +6,7 @@ import pytest
 import signopt
 from signopt._exact.job import diagonalize_job
 from signopt._job.loading import load_job
-from tests.correlated import ALL, ANISOTROPIC, CHIRAL, IN_A_FIELD, ISOTROPIC, NEUTRON, assert_all_agree
+from tests.correlated import ALL, ANISOTROPIC, CHIRAL, GROUPS, IN_A_FIELD, ISOTROPIC, NEUTRON, assert_all_agree
 from tests.helpers import SEED, perform
 
 OPEN = ISOTROPIC | {"boundary": "open"}
@@ -29,6 +29,14 @@ def test_in_full(model):
 def test_by_lanczos(model):
     (point,) = solved(model, [0.8], neutron=NEUTRON, method="lanczos", vectors=60, **ALL).points
     assert_all_agree(point, model, 0.02)
+
+
+def test_cold_lanczos_vectors_that_lack_the_ground_state():
+    """Half of a dimer's random vectors are triplets, which the wave turns into the singlet."""
+    dimer, momenta = {"bonds": [[0, 1, 1]], "positions": [[0], [1]]}, [[0.5], [0.25]]
+    for point in solved(dimer, [1e-4, 0.5], method="lanczos", vectors=400, momenta=momenta, **ALL).points:
+        assert point["static_susceptibility"]["0.5"]["mean"] is not None
+        assert_all_agree(point, dimer, 0.05, GROUPS[:4])
 
 
 def test_lanczos_marks_correlations_whose_steps_ran_out():
