@@ -34,7 +34,8 @@ FIXTURES = {
     **{name: Fixture("run", f"{name}.toml") for name in ("blocks", "ports", "anisotropic", "crystal", "scan")},
     **{name: Fixture("nlce", f"{name}.toml") for name in ("expansion", "wrong-expansion")},
     "stages": Fixture("run", "stages.toml", lambda out: len(list(out.glob("points/*/chain0000.h5"))) > 1),
-    "lanczos": Fixture("exact", "lanczos.toml"),
+    "correlations": Fixture("run", "correlations.toml"),
+    **{name: Fixture("exact", f"{name}.toml") for name in ("lanczos", "correlated-lanczos")},
     "fit": Fixture("fit", "fit.toml", lambda out: (out / "minima.h5").exists()),
 }
 

@@ -3,6 +3,7 @@
 Work that was done again would give the same numbers, so these tests count the work itself.
 """
 
+import itertools
 import json
 import shutil
 from collections import Counter
@@ -13,6 +14,7 @@ import numpy as np
 import pytest
 
 import signopt
+from scripts.hunting.comparison import reliable_results
 from signopt._cli.launch import solver_of
 from signopt._frame.saved_tasks import SavedTasks
 from signopt._job.loading import load_job
@@ -21,7 +23,8 @@ from signopt._nlce import levels
 from signopt._samplers.chain import Chain
 from signopt._storage.documents import FORMAT, read_document
 from signopt._tasks import Task
-from tests.helpers import ROOT, assert_agrees, command, perform, points_in, values_in
+from tests.correlated import GROUPS
+from tests.helpers import ROOT, assert_agrees, command, perform, points_in, result_at, values_in
 
 FORMAT_2, FORMAT_3 = ROOT / "tests/data/format-2", ROOT / "tests/data/format-3"
 
@@ -220,6 +223,35 @@ def test_stored_lanczos_vectors_are_added_to(tmp_path, work, stored):
     assert not work.tasks
     resume(job, tmp_path / "lanczos", "exact.vectors=20", command="exact")
     assert work.tasks == {"recursion": 4 * 3}  # in the field, and to either side of it
+
+
+def test_stored_samples_of_correlations_are_added_to(tmp_path, work):
+    stored, folder = FORMAT_3 / "correlations", tmp_path / "correlations"
+    job = stored.with_suffix(".toml")
+    for point, old in zip(resume(job, folder), signopt.load(stored).points, strict=True):
+        assert means_of_correlations(point) == pytest.approx(means_of_correlations(old), abs=1e-12)
+    assert not work.tasks
+    points = resume(job, folder, "run.sweeps=12_000")
+    assert work.sweeps == 2 * 8000
+    perform(solver_of("exact"), load_job(job, ['scan.method=[{kind = "computational"}]']), tmp_path / "exact")
+    (exact,) = points_in(tmp_path / "exact")
+    for point, name in itertools.product(points, ["correlations 0,1", "static_susceptibility 1/3"]):
+        assert_agrees(result_at(point, name), result_at(exact, name)["mean"], 0.08)
+
+
+def means_of_correlations(point):
+    means = [mean for name, mean, _ in reliable_results(point) if name.split(".")[0] in GROUPS]
+    assert means
+    return means
+
+
+def test_stored_lanczos_vectors_of_correlations_are_added_to(tmp_path, work):
+    stored, folder = FORMAT_3 / "correlated-lanczos", tmp_path / "correlated-lanczos"
+    (point,), (old,) = resume(stored.with_suffix(".toml"), folder, command="exact"), signopt.load(stored).points
+    assert means_of_correlations(point) == pytest.approx(means_of_correlations(old), abs=1e-12)
+    assert not work.tasks
+    resume(stored.with_suffix(".toml"), folder, "exact.vectors=20", command="exact")
+    assert work.tasks["traces_of"] == 4 * 4  # for each S^z from 0 to 3
 
 
 def test_the_stored_spectra_of_an_expansion_serve_a_higher_order(tmp_path, work):
