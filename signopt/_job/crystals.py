@@ -101,17 +101,17 @@ def warn_of_split_lengths(section: ModelSection, rounding: float, warn: Callable
     crystal = crystal_of(section)
     shells = {bonds.name.rstrip(ascii_lowercase): bonds for bonds in crystal.classes}
     given = {name.capitalize().rstrip(ascii_lowercase): value for name, value in section.couplings.items()}
-    for place, (near, far) in enumerate(itertools.pairwise(shells), start=1):
-        if (gap := shells[far].length - shells[near].length) >= NEARLY_EQUAL:
-            continue
-        finding = f"the bonds {far} are only {gap:.3f} A longer than {near}"
-        is_within_rounding = gap <= sum(crystal.rounding_of_length(shells[name], rounding) for name in (near, far))
-        shifts_a_given_name = any(given.get(name) for name in list(shells)[place:])
+    for place, (near, far) in enumerate(itertools.pairwise(shells)):
         has_settled_it = far in given and given[far] in (0, given.get(near))
-        if near in given and far not in given:
-            warn(f"{finding}, and have no coupling. Give {far} one, or set it to 0; --dry-run lists the bonds")
-        elif is_within_rounding and shifts_a_given_name and not has_settled_it:
+        if has_settled_it or not any(given.get(name) for name in list(shells)[place:]):
+            continue
+        gap = shells[far].length - shells[near].length
+        finding = f"the bonds {far} are only {gap:.3f} A longer than {near}"
+        if gap <= sum(crystal.rounding_of_length(shells[name], rounding) for name in (near, far)):
             warn(
                 f"{finding}, which the rounding of the file's coordinates could cause. If they are one coupling, give "
-                "both its value, and name the longer bonds as --dry-run does. If not, give the file more digits"
+                f"both its value; the next is then J{place + 3}. If not, give the coordinates four decimals. "
+                "--dry-run lists the bonds"
             )
+        elif gap < NEARLY_EQUAL and near in given and far not in given:
+            warn(f"{finding}, and have no coupling. Give {far} one, or set it to 0; --dry-run lists the bonds")

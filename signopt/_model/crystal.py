@@ -148,10 +148,11 @@ class Crystal:
         return (self._places[second] + offset - self._places[first]) @ self.vectors
 
     def rounding_of_length(self, bonds: BondClass, rounding: float) -> float:
-        """Return how far their length may change, if each coordinate of each end moves by so much."""
+        """Return how far their length may change, if each coordinate that symmetry leaves free moves by so much."""
         _, first, second, offset, *_ = bonds.bonds[0]
         slopes = self.vectors @ self.way_of(first, second, offset) / bonds.length
-        return 0 if first == second else 2 * rounding * np.abs(slopes).sum()
+        freedoms = (self._symmetry[0][self.keeping_site(site)].mean(axis=0) for site in (first, second))
+        return 0 if first == second else rounding * sum(np.abs(slopes @ free).sum() for free in freedoms)
 
     def _links_within(self, radius: float) -> list[tuple[float, Link]]:
         reach = np.ceil(radius * np.linalg.norm(np.linalg.inv(self.vectors), axis=0)).astype(int) + 1

@@ -103,6 +103,7 @@ def test_lengths_that_only_the_rounding_may_part_are_warned_of_where_the_names_m
     doubt = "the bonds J2 are only 0.007 A longer than J1, which the rounding"
     assert warnings_for(rounded, J1=1, J2=-0.9) == warnings_for(rounded, J3=1, J4=1) == [doubt]
     assert warnings_for(rounded, J1=1, J2=1, J3=-0.9, J4=-0.9) == warnings_for(padded, J1=1, J2=-0.9) == []
+    assert warnings_for(["0.11", "0.41", "0.72"], J1=1) == [doubt.replace("0.007", "0.073")]
 
 
 @given(st.integers(0, 10**6), st.sampled_from([2, 3, 4]), st.booleans())
