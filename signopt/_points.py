@@ -30,6 +30,7 @@ class Point:
     cpu_seconds: float = 0.0
     details: dict[str, Any] = field(default_factory=dict)  # fields that only its solver has
     heat_correlation: float = 0  # of the errors of its energy and its direct specific heat
+    has_rare_events: bool = False  # so that the error of its energy is a bound, which falls faster than noise does
     # Where a result draws on other points of its job: the correlation of its error with theirs, by their temperature.
     error_correlations: dict[ResultPath, dict[float, float]] = field(default_factory=dict)
     # For each series of results, such as ("imaginary_time", "1/2"): the name and the values of what they depend on.

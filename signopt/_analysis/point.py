@@ -33,6 +33,7 @@ FEWEST_DECIDING_SAMPLES = 300
 FEWEST_ROUND_TRIPS = 30
 UNSEEN_EVENTS = 2
 UNSEEN_SPELL = 100  # the sweeps that an excitation may last, if too few were seen to tell
+BEYOND_THE_SCATTER = 2  # a factor in an error, which a bound alone gives
 FEWEST_UNSIGNED_SHARE, FEWEST_UNSIGNED_SWEEPS = 0.01, 1000
 FEWEST_SAMPLES = 200  # of the correlators
 RESULTS_FOR_AN_ALARM = 20  # of the correlators: all have the chance of a false alarm that so many other results do
@@ -54,6 +55,7 @@ class Analysis:
     autocorrelation_time: float | None = None
     round_trips: int | None = None
     heat_correlation: float = 0  # of the errors of the energy and the specific heat
+    has_rare_events: bool = False  # which set the error of the energy
     error_correlations: Callable[[Sequence[ResultPath]], np.ndarray] = lambda paths: np.eye(len(paths))
 
     def doubt(self, paths: Sequence[ResultPath], warnings: Sequence[str]) -> None:
@@ -98,6 +100,7 @@ def analyse(
             analysis.doubt(everything if path in (SIGN, ENERGY) else [path], warnings)
     if run.has_sign and HEAT in observables:
         analysis.heat_correlation = run.correlation(observables[ENERGY].estimator, observables[HEAT].estimator)
+        analysis.has_rare_events = run.exceeds_the_scatter(analysis.results[ENERGY], observables[ENERGY].estimator)
     analysis.error_correlations = lambda paths: run.correlations([observables[path].estimator for path in paths])
     return analysis
 
@@ -192,6 +195,9 @@ class _Run:
             elif not independent:
                 warnings = [self._remedies.correlated(name, 10)]
         return estimate, warnings
+
+    def exceeds_the_scatter(self, estimate: PlusMinus, estimator: Estimator) -> bool:
+        return (estimate.error or 0) > BEYOND_THE_SCATTER * self._pool.error(estimator)
 
     def correlation(self, first: Estimator, second: Estimator) -> float:
         return self._pool.correlation(first, second)

@@ -19,6 +19,7 @@ MARGIN = 1.1  # aimed below a target, since an error is itself uncertain by 7%. 
 LEAST_STEP = 1.2  # a factor in the variance, where a target is missed
 # An unreliable point gets so many times its sweeps, or more if it lacks a result; but only up to so many default runs.
 WHEN_UNRELIABLE, WHEN_MISSING, PATIENCE = 2, 4, 4
+SHARE_FOR_RARE_EVENTS = 0.5  # of the mean work that the points of a curve have had
 MAY_GAIN = (Source.CURVE, Source.NO_GAIN, Source.TOO_FEW)
 
 
@@ -92,6 +93,7 @@ class Needs:
         ]
         if not any(miss > 1 for _, _, miss in targets):
             return
+        self._for_rare_events(strand)
         wanted = [Wanted(point.temperature, path == ENTROPY) for point, path, _ in targets]
         forecast = Forecast(self.session.model, self._smoothness(strand), list(map(self._rates_of, strand)), wanted)
         foreseen = forecast.variances(np.array([self.accounts[point.temperature].done for point in strand])).sum(axis=1)
@@ -103,6 +105,14 @@ class Needs:
         for rates, sweeps in forecast.best_plan(aims, self.opening_sweeps if may_add else math.inf).items():
             default = self.accounts[strand[-1].temperature].default
             self.accounts.setdefault(rates.temperature, Account(0, default, rates.most, rates.work)).need(sweeps)
+
+    def _for_rare_events(self, strand: Sequence[Point]) -> None:
+        """A bound makes a point look useless to the curve, until it has had the sweeps to replace that by noise."""
+        accounts = [self.accounts[point.temperature] for point in strand]
+        mean_work = sum(account.done * account.work for account in accounts) / len(accounts)
+        for point, account in zip(strand, accounts, strict=True):
+            if point.has_rare_events:
+                account.need(SHARE_FOR_RARE_EVENTS * mean_work / account.work)
 
     def _smoothness(self, strand: Sequence[Point]) -> Smoothness:
         """Plan for the likeliest kernel alone, since the sweeps to come will rule out the others."""

@@ -49,7 +49,7 @@ def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress], pl
         and (doubt := _doubt_about_the_starts(session, setup, bins))
     ):
         point.doubt(doubt, *point.results)
-    point.heat_correlation = analysis.heat_correlation
+    point.heat_correlation, point.has_rare_events = analysis.heat_correlation, analysis.has_rare_events
     point.lag_correlations = {
         series: analysis.error_correlations(point.paths_in(series)) for series in point.axes if series[0] == IN_TIME
     }

@@ -76,6 +76,16 @@ def test_one_temperature_gets_neighbours_for_its_specific_heat(tmp_path):
     assert point["specific_heat_direct"]["error"] > 1.5 * point["specific_heat"]["error"]
 
 
+def test_a_point_whose_error_is_a_bound_keeps_up_with_the_others(tmp_path):
+    """The strong dimers are seldom excited."""
+    bonds = [[0, 1, 12], [2, 3, 12], [1, 2, 2.5], [0, 2, 1.5], [4, 5, 0.3], [3, 4, 0.2], [3, 5, 0.1]]
+    basis = {"kind": "eigen", "cluster": [[0, 1], [2, 3], [4, 5]]}
+    run = PLAIN | {"temperatures": [0.8, 1, 1.2], "precision": {"specific_heat": "10%"}, "sweeps": 2_000_000}
+    points = sample(tmp_path, {"bonds": bonds, "field": 0.14}, basis, **run)
+    assert all(point["precision_reached"] for point in points)
+    assert min(point["sweeps"] for point in points) > 0.03 * max(point["sweeps"] for point in points)
+
+
 def test_a_susceptibility_from_nearby_fields_gets_its_sweeps_there(tmp_path):
     model = {"bonds": [[0, 1, "J"], [1, 2, "J"]], "couplings": {"J": {"J": 1, "dm": [0.4, 0, 0]}}}
     run = {"temperatures": [1], "observables": ["susceptibility"]}
