@@ -174,8 +174,8 @@ cdef class DensityObserver(Observer):
             if not (is_traced[bond.site[0]] | is_traced[bond.site[1]]):
                 phase = phase_product(phase, chain.tables.phases[chain.string.operators[index].vertex])
         self.unboosted = modulus(phase) if self.has_boosts or self.has_moving_probes else 1
-        if self.is_probing and self.floor == 1:   # under a lower floor, a traced cluster's share leaves it out
-            self.unboosted = 0
+        if self.has_moving_probes and self.floor == 1:   # a sum of moduli cannot tell their kinks from those of H
+            shares = self.no_probe_changes_a_state()
         share[0] += shares * self.unboosted / self.members.shape[0]
         return traces * (phase.real + 1j * phase.imag)
 
@@ -210,13 +210,20 @@ cdef class DensityObserver(Observer):
             current += weights[spin] * self.slot_values[slot]
         return total + earlier * current
 
-    cdef double unsigned_weight(self) noexcept nogil:
-        """Return |W| over the weight that is sampled, if no probe changes a state."""
-        cdef double weight = 0 if self.is_probing else self.unboosted
+    cdef bint no_probe_changes_a_state(self) noexcept nogil:
         cdef uint32_t cluster
         for cluster in range(self.cluster_count):
             if self.densities[cluster].before != self.densities[cluster].after:
-                return 0
+                return False
+        return not self.is_probing
+
+    cdef double unsigned_weight(self) noexcept nogil:
+        """Return |W| over the weight that is sampled, if no probe changes a state."""
+        cdef double weight = self.unboosted
+        cdef uint32_t cluster
+        if not self.no_probe_changes_a_state():
+            return 0
+        for cluster in range(self.cluster_count):
             weight = min(weight / self.densities[cluster].factor, 1e100)
         return weight
 

@@ -45,6 +45,7 @@ class Observable(NamedTuple):
     is_unsigned: bool = False
     control: Estimator | None = None
     divisor: Estimator | None = None  # of one that is made of the correlators' samples, in place of the sign
+    leverage: Estimator | None = None  # multiplies the bound of a ratio of two such
 
 
 @dataclass(eq=False)
@@ -179,6 +180,10 @@ class _Run:
         is_rare = is_decided_by_few(pool, estimator)
         never_changed = is_frozen(pool, estimator)
         unseen = observable.bound(self._unseen_probability(is_rare, never_changed, is_ratio, bool(observable.divisor)))
+        if observable.leverage:
+            unseen *= pool.value(observable.leverage)
+            if not unseen < abs(pool.value(estimator)):  # what was not seen may be all of its divisor
+                return PlusMinus(), [self._remedies.unresolved_divisor(name)]
         error = math.hypot(seen, largest_event(pool, estimator)) if is_rare else seen
 
         between_chains = chance_of_differences(self._coarse, self._coarse.chain_of, estimator)

@@ -55,7 +55,8 @@ class Result:
     step: float = 0  # what one excited spin adds to its first quantity, roughly
     moment_power: int = 0  # if its first quantity goes as a power of the total S^z
     axis: Axis | None = None
-    divisor: Quantity | None = None  # which must be resolved, as the sign must. The step is then that of the ratio.
+    divisor: Quantity | None = None  # which must be resolved, as the sign must. The step is then that of the ratio,
+    leverage: Callable[..., Any] | None = None  # times this formula
 
     def slope(self, temperature: float) -> float:
         """Return by how much it changes with its first quantity."""

@@ -14,7 +14,7 @@ from signopt._points import IN_TIME, Point
 from signopt._samplers.protocol import CHAIN_STARTS, Setup
 from signopt._samplers.tempering import Tempered
 from signopt._statistics.bins import Bins
-from signopt._statistics.samples import divisor_of
+from signopt._statistics.samples import divisor_of, leverage_of
 
 MOMENT = Quantity("M").column
 FEWEST_COMPARED_BINS = 8
@@ -25,12 +25,15 @@ def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress], pl
     bins, wanted = [chain.bins for chain in chains], session.problem.results
     bounds = bounds_for(session.problem, setup, _mean_moment(bins))
     unsigned = {result.path for result in wanted if result.is_unsigned}
-    correlators = session.problem.correlators
-    divisors = {each.path: divisor_of(each, correlators) for each in wanted if correlators and each.is_from_correlators}
     observables = {
-        path: Observable(estimator, bounds[path], path in unsigned, divisor=divisors.get(path))
+        path: Observable(estimator, bounds[path], path in unsigned)
         for path, estimator in setup.estimators(session.problem).items()
     }
+    for result in wanted:
+        if (correlators := session.problem.correlators) and result.is_from_correlators:
+            observables[result.path] = observables[result.path]._replace(
+                divisor=divisor_of(result, correlators), leverage=leverage_of(result, correlators, setup.temperature)
+            )
     observables[HEAT] = observables[HEAT]._replace(control=setup.heat_control())
     thermalization, may_temper = min(chain.thermalization for chain in chains), bool(setup.at(setup.temperature))
     analysis = analyse(bins, observables, thermalization, setup.is_sign_free, may_temper, setup.is_exact, planned)

@@ -10,7 +10,7 @@ from signopt._model.spin_model import SpinModel
 
 def define(model: SpinModel, run: RunSection) -> list[Result]:
     return [
-        Result(("binder_ratio", name), [fourth, square], _ratio, step=1, divisor=square)
+        Result(("binder_ratio", name), [fourth, square], _ratio, step=1, divisor=square, leverage=_leverage)
         for name, (square, fourth) in wave_entries(Section.POWERS, model, run).items()
     ]
 
@@ -18,3 +18,9 @@ def define(model: SpinModel, run: RunSection) -> list[Result]:
 def _ratio(temperature: float, fourth: float, square: float) -> np.ndarray:
     with np.errstate(all="ignore"):  # a wave that vanishes has none
         return np.divide(fourth, square) / square
+
+
+def _leverage(temperature: float, fourth: float, square: float) -> np.ndarray:
+    """Return |A|^4 / <|A|^2>^2 for a usual |A| with one more excited spin. It is large where A is mostly 0."""
+    with np.errstate(all="ignore"):
+        return np.divide(np.abs(np.divide(fourth, square)) + 1, square) ** 2

@@ -1,5 +1,7 @@
 """The sums of the correlators. Only some sweeps give a sample of them, so they have their own count and weight."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from signopt._correlations.correlators import CorrelatorMeans, Correlators
@@ -34,6 +36,12 @@ def divisor_of(result: Result, correlators: Correlators) -> Estimator:
     if (divisor := result.divisor) is None:
         return _sample_weight
     return lambda means: _sample_weight(means) * _correlator_means(means, correlators).of_quantity(divisor)
+
+
+def leverage_of(result: Result, correlators: Correlators, temperature: float) -> Estimator | None:
+    if not result.leverage:
+        return None
+    return estimator_from_samples(replace(result, formula=result.leverage), correlators, temperature)
 
 
 def _sample_weight(means: Means) -> np.ndarray:

@@ -28,6 +28,7 @@ from tests.correlated import (
 from tests.helpers import (
     DIMER_EIGEN,
     SEED,
+    assert_agrees,
     command,
     points_in,
     points_of_many_seeds,
@@ -104,6 +105,29 @@ def test_probes_and_floors_where_the_sign_is_mild(tmp_path, case):
 def test_groups_of_different_sizes_that_often_have_no_operator(tmp_path, sampler, basis, sweeps):
     """Their arrays are padded to one size, and only an operator would clear the padding."""
     assert_sampled(tmp_path, sampler, MIXED, basis, 30, sweeps, 0.02, neutron=None)
+
+
+def test_moving_probes_leave_the_sign_of_the_traced_estimator_as_it_is(tmp_path):
+    run = {"temperatures": [3], "sweeps": 20_000, "sampler": "traced-estimator", "tempering": False}
+    without, probed = (
+        sample(tmp_path / str(len(names)), MIXED, DIMER_EIGEN, observables=names, **run)[0]["sign"]
+        for names in ([], ["static_susceptibility"])
+    )
+    assert_agrees(probed, without["mean"], 0.02, without["error"])
+
+
+@pytest.mark.parametrize(("sampler", "basis"), [("plain", SITES), ("blocks", RUNGS)])
+def test_a_binder_ratio_that_rests_on_unseen_excitations_claims_nothing(tmp_path, sampler, basis):
+    """Near k = 0, a singlet has a small A, and a rare triplet has a large one."""
+    bonds = [[0, 1, 1], [2, 3, 1], [4, 5, 1], [1, 2, 0.1], [3, 4, 0.1]]
+    model = {"bonds": bonds, "positions": [[place] for place in range(6)]}
+    run = {"temperatures": [0.5, 0.12, 0.1, 0.02], "observables": ["binder_ratio"], "momenta": [[0], [0.03], [0.5]]}
+    points = sample(tmp_path, model, basis, sampler=sampler, sweeps=6000, tempering=False, **run)
+    for point in points:
+        deviations, errors = misses_by_group(point, truth_of(point, model))["binder_ratio"].T
+        assert (np.abs(deviations) < 4 * errors).all()
+        assert point["binder_ratio"]["0.5"]["error"] < 0.3
+    assert points[-1]["binder_ratio"]["0"] == {"mean": None, "error": None}
 
 
 def test_blocks_that_keep_their_sectors_tell_a_wave_from_its_reverse(tmp_path):
