@@ -64,6 +64,6 @@ def _allowed(typed: list[float], periods: np.ndarray, is_open: np.ndarray) -> tu
     if np.abs(nearest - along).max() > TYPED_TO:
         raise InputError(
             f"run.momenta: {typed} does not fit the periodic lattice; the nearest that does is "
-            f"({', '.join(map(str, momentum))})"
+            f"({', '.join(map(str, momentum))}). The unit is a reciprocal vector, so pi is 0.5"
         )
     return momentum

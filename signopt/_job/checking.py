@@ -14,6 +14,7 @@ from signopt._job.crystals import check_distances, warn_of_split_lengths
 from signopt._job.fit_schema import DataSection, FitSection
 from signopt._job.found_symmetry import with_chosen_symmetry
 from signopt._job.geometry import unit_cell
+from signopt._job.ions import warn_of_an_unlikely_ion
 from signopt._job.labels import KEYS_BY_LABEL, lists_by_label
 from signopt._job.model_schema import CellSection, CrystalSection, ModelSection, TermSection
 from signopt._job.neutron_schema import NeutronSection
@@ -35,6 +36,8 @@ def check_job(tree: dict[str, Any], warn: Callable[[str], None] = print, folder:
     job = _checked(Job, tree)
     model, first_spin = _with_files_read(job.model, warn)
     _check_momenta_as_typed(model, tree, warn)
+    if job.neutron:
+        warn_of_an_unlikely_ion(job.neutron, model, warn)
     basis, run = renumbered(job.basis, first_spin), job.run
     if first_spin and run.pairs:
         run = run.model_copy(update={"pairs": [from_zero(pair, "run.pairs") for pair in run.pairs]})

@@ -10,10 +10,11 @@ MOST_POINTS = 10_201  # a plane of 101 x 101
 
 Size = Annotated[Real, Field(ge=0, le=1000)]
 Indices = Annotated[list[Annotated[Real, Field(ge=-1e4, le=1e4)]], Field(min_length=1, max_length=3)]
+Ion = str | list[Real]  # its name, or the coefficients of its form factor
 
 
 class NeutronSection(Section):
-    ion: str | dict[str, str] | None = None  # for a crystal, also by label
+    ion: Ion | dict[str, Ion] | None = None  # for a crystal, also by label
     powder: Annotated[list[Size], LISTED, NOT_EMPTY, Field(max_length=MOST_POINTS)] | None = None
     hkl: Annotated[list[Indices], NOT_EMPTY, Field(max_length=MOST_POINTS)] | None = None
     plane: Annotated[list[Indices], Field(min_length=2, max_length=2)] | None = None

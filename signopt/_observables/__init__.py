@@ -20,6 +20,8 @@ from signopt._model.spin_model import SpinModel
 def _modules_for(run: RunSection) -> Iterator[ModuleType]:
     known = [module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")]
     for name in run.observables:
+        if name.startswith("neutron"):
+            raise InputError("run.observables: a neutron's intensity is asked for by a section [neutron] of its own")
         if name not in known:
             raise InputError(f"run.observables: unknown observable {name!r}; {suggest(name, known)}")
         yield importlib.import_module(f"{__name__}.{name}")

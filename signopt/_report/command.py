@@ -59,7 +59,7 @@ def _pictures_of_correlations(sources: Sequence[Source]) -> Iterator[tuple[str, 
     jobs = [(source.jobs[folder], points) for source in sources for folder, points in source.points_by_folder()]
     for number, (job, points) in enumerate(jobs[:JOBS_WITH_CORRELATIONS], start=1):
         if job.neutron or {"correlations", *AT_MOMENTA} & set(job.run.observables):
-            for name, figure in correlation_pictures(points, build_model(as_one_crystal(job.model)), job.neutron):
+            for name, figure in correlation_pictures(points, build_model(as_one_crystal(job.model)), job):
                 yield name + f"-job{number}" * (number > 1), figure
 
 

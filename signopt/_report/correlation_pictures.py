@@ -12,7 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from signopt._correlations.neutron import steps_in_the_plane
+from signopt._correlations.scatterers import Scatterers
 from signopt._job.neutron_schema import NeutronSection
+from signopt._job.schema import Job
 from signopt._model.images import shortest_ways
 from signopt._model.spin_model import SpinModel
 from signopt._points import IN_TIME, Point, ResultPath
@@ -24,9 +26,8 @@ INTENSITY = "barn / (sr spin)"
 IN_MAPS = {"structure_factor": "S(k)", "static_susceptibility": "static susceptibility"}
 
 
-def correlation_pictures(
-    points: Sequence[Point], model: SpinModel, neutron: NeutronSection | None
-) -> Iterator[tuple[str, Figure]]:
+def correlation_pictures(points: Sequence[Point], model: SpinModel, job: Job) -> Iterator[tuple[str, Figure]]:
+    neutron, time = job.neutron, r"$\tau$ (1 / K)" if job.model.unit else r"$\tau$"
     if shown := _shown(points, "correlations"):
         yield "correlations", _side_by_side(shown, "correlations", partial(_on_the_lattice, model))
     for name in IN_MAPS if model.lattice else ():
@@ -35,11 +36,12 @@ def correlation_pictures(
     if shown := _shown(points, IN_TIME):
         pages = in_pages([path for path in shown[0].axes if path[0] == IN_TIME], PANELS_IN_A_PICTURE)[:MOST_PAGES]
         for number, page in enumerate(pages, start=1):
-            yield IN_TIME + f"-{number}" * (number > 1), _series_picture(shown, page, r"$\tau$", r"G(k, $\tau$)")
+            yield IN_TIME + f"-{number}" * (number > 1), _series_picture(shown, page, time, r"G(k, $\tau$)")
     if shown := _shown(points, "neutron_powder"):
         yield "neutron_powder", _series_picture(shown, [("neutron_powder",)], "Q (1 / \N{ANGSTROM SIGN})", INTENSITY)
     if (shown := _shown(points, name := "neutron_intensity")) and neutron and neutron.plane:
-        yield name, _side_by_side(shown, name, partial(_in_the_plane, neutron))
+        reciprocal = Scatterers.of(model, job.model, neutron).reciprocal
+        yield name, _side_by_side(shown, name, partial(_in_the_plane, neutron, reciprocal))
     elif shown:
         yield name, _series_picture(shown, [(name,)], "the number of the point in hkl, from 0", INTENSITY)
 
@@ -56,7 +58,8 @@ def _shown(points: Sequence[Point], name: str) -> list[Point]:
 
 
 def _label(point: Point, name: str) -> str:
-    return f"T = {point.temperature:g}" + ", UNRELIABLE" * any(path[0] == name for path in point.unreliable)
+    unit = " K" * any(path[0] == "lab" for path in point.results)
+    return f"T = {point.temperature:g}{unit}" + ", UNRELIABLE" * any(path[0] == name for path in point.unreliable)
 
 
 def _side_by_side(
@@ -77,6 +80,9 @@ def _on_the_lattice(model: SpinModel, figure: Figure, axes: Axes, point: Point) 
     others = {second: value for (first, second), value in values.items() if first == centre != second}
     places = _places_around(model, centre)
     means, errors = np.reshape(np.array(list(others.values()), float), (-1, 2)).T
+    if not np.ptp(places[:, 1]):
+        _along_a_chain(axes, centre, places[list(others), 0] - places[centre, 0], means, errors)
+        return []
     is_resolved, largest_area = np.abs(means) > 2 * errors, 30_000 / max(30, len(places))
     areas, colours = (
         largest_area * np.abs(means) / np.abs(means).max(initial=1e-12),
@@ -87,6 +93,8 @@ def _on_the_lattice(model: SpinModel, figure: Figure, axes: Axes, point: Point) 
     axes.scatter(across, up, s=areas, edgecolors=colours.tolist(), c=np.where(is_resolved, colours, "#ffffff"))
     axes.scatter(places[centre, 0], places[centre, 1], s=60, c="black", marker="x")
     axes.set(aspect="equal", xticks=[], yticks=[], xlabel=f"the largest disc is {np.abs(means).max(initial=0):.3g}")
+    axes.margins(0.15)
+    axes.set_adjustable("datalim")  # or a ladder's box would be thinner than its discs
     disc: dict[str, Any] = {"linestyle": "", "marker": "o"}
     return [
         Line2D([], [], linestyle="", marker="x", color="black", label=f"spin {centre}"),
@@ -94,6 +102,12 @@ def _on_the_lattice(model: SpinModel, figure: Figure, axes: Axes, point: Point) 
         Line2D([], [], color=COLOURS[0], label="S . S < 0", **disc),
         Line2D([], [], color="grey", markerfacecolor="white", label="hollow: within two errors of 0", **disc),
     ]
+
+
+def _along_a_chain(axes: Axes, centre: int, ways: np.ndarray, means: np.ndarray, errors: np.ndarray) -> None:
+    axes.errorbar(ways, means, errors, linestyle="", capsize=2, **style_of(0))
+    axes.axhline(0, color="grey", linewidth=0.7)
+    axes.set(xlabel=f"the way from spin {centre}", ylabel="S . S")
 
 
 def _places_around(model: SpinModel, centre: int) -> np.ndarray:
@@ -127,8 +141,8 @@ def _series_picture(points: Sequence[Point], series: Sequence[ResultPath], acros
     for axes, path in zip(grid, series, strict=True):
         for number, point in enumerate(points):
             places = np.array(point.axes[path][1])
-            places = places if places.ndim == 1 else np.arange(len(places))
-            axes.errorbar(places, *point.values_in(path), linewidth=1, markersize=3, **style_of(number))
+            places, line = (places, "-") if places.ndim == 1 else (np.arange(len(places)), "")
+            axes.errorbar(places, *point.values_in(path), ls=line, linewidth=1, markersize=3, **style_of(number))
             handles.append(Line2D([], [], label=_label(point, path[0]), **style_of(number)))
         axes.set(xlabel=across, ylabel=up, title=literal(" ".join(path[1:])))
         axes.grid(alpha=0.25)
@@ -136,10 +150,19 @@ def _series_picture(points: Sequence[Point], series: Sequence[ResultPath], acros
     return figure
 
 
-def _in_the_plane(neutron: NeutronSection, figure: Figure, axes: Axes, point: Point) -> list[Artist]:
+def _in_the_plane(
+    neutron: NeutronSection, reciprocal: np.ndarray, figure: Figure, axes: Axes, point: Point
+) -> list[Artist]:
+    """Draw it with the true angle and lengths of its two vectors."""
     steps, (means, errors) = steps_in_the_plane(neutron), point.values_in(("neutron_intensity",))
-    mesh = axes.pcolormesh(steps, steps, means.reshape(len(steps), -1).T, cmap="magma", shading="nearest")
-    figure.colorbar(mesh, ax=axes, label=f"{INTENSITY}; errors about {np.nanmedian(errors):.1g}")
+    first, second = (vector @ reciprocal[: len(vector)] for vector in neutron.plane or ())
+    shear, height = first @ second / (first @ first), np.linalg.norm(np.cross(first, second)) / (first @ first)
+    along_first, along_second = np.meshgrid(steps, steps, indexing="ij")
+    mesh = axes.pcolormesh(
+        along_first + shear * along_second, along_second, means.reshape(len(steps), -1), cmap="magma", shading="nearest"
+    )
+    typical_error = np.nanmedian(errors)
+    figure.colorbar(mesh, ax=axes, label=INTENSITY + f"; errors about {typical_error:.1g}" * bool(typical_error))
     across, up = (f"steps of ({', '.join(f'{part:g}' for part in vector)})" for vector in neutron.plane or ())
-    axes.set(xlabel=across, ylabel=up)
+    axes.set(xlabel=across, ylabel=up, aspect=height)
     return []

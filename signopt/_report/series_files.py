@@ -14,6 +14,7 @@ from signopt._storage.documents import FORMAT
 from signopt._storage.summary import read_lag_covariances
 
 NEUTRON_AXES = {"neutron_powder": ["q"], "neutron_intensity": ["h", "k", "l"]}
+LARGEST_CONDITION = 1e12
 
 
 def series_files(sources: Sequence[Source], warn: Callable[[str], None]) -> Iterator[tuple[str, str]]:
@@ -43,7 +44,7 @@ def _neutron_rows(source: Source, point: Point, series: ResultPath) -> Iterator[
 def _in_imaginary_time(sources: Sequence[Source], warn: Callable[[str], None]) -> Iterator[tuple[str, str]]:
     """Those programs take no heading, so an index says what each file is. They take no warning either."""
     index: list[list] = [["file", "folder", "scan", "temperature", "momentum", "format"]]
-    left_out = 0
+    left_out = singular = 0
     for source in sources:
         for point, covariances in _with_covariances(source):
             unreliable = set(map(point.whole_of, point.unreliable))
@@ -62,10 +63,16 @@ def _in_imaginary_time(sources: Sequence[Source], warn: Callable[[str], None]) -
                         f"{row} {column} {float(value)!r}\n" for (row, column), value in np.ndenumerate(covariance)
                     )
                     yield f"{IN_TIME}/{name}.cov", "".join(lines)
+                    singular += np.linalg.cond(covariance) > LARGEST_CONDITION
     if len(index) > 1:
         yield f"{IN_TIME}/index.csv", _csv(index)
     if left_out:
         warn(f"{left_out} function(s) of tau are unreliable, and get no file in {IN_TIME}/")
+    if singular:
+        warn(
+            f"{singular} covariance(s) in {IN_TIME}/ cannot be inverted, since G is constant in tau, or so smooth that "
+            "fewer numbers decide it: leave out the directions of their smallest eigenvalues"
+        )
 
 
 def _with_covariances(source: Source) -> Iterator[tuple[Point, Sequence]]:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import signopt
+from signopt._job.checking import check_job
 from signopt._job.hamiltonian import build_model
 from signopt._job.model_schema import ModelSection
 from signopt._model.lattices import LATTICES
@@ -28,7 +29,7 @@ def test_a_singlet_scatters_as_its_two_spins_interfere():
     assert results.neutron_intensity.hkl[0].tolist() == [[0.5, 0, 0], [0.25, 1, 0]]
 
 
-@pytest.mark.parametrize("ion", ["Cu2+", "cu 2", "Cu+2"])
+@pytest.mark.parametrize("ion", ["Cu2+", "cu 2", "Cu+2", [0.0232, 34.969, 0.4023, 11.564, 0.5882, 3.843, -0.0137]])
 def test_free_spins_scatter_by_their_form_factor(ion):
     """Brown's coefficients for Cu2+, in the International Tables for Crystallography, volume C."""
     square = (3 / (4 * np.pi)) ** 2
@@ -98,6 +99,9 @@ def test_a_plane_is_a_grid_of_points():
         (DIMER, {"powder": [1], "ion": "Cu7+"}, r"and have Cu0\+, Cu1\+"),
         (DIMER, {"powder": [1], "ion": "copper"}, "an element and its charge"),
         (DIMER, {"powder": [1], "ion": {"Cu1": "Cu2+"}}, "a table by label needs a crystal"),
+        (DIMER, {"powder": [1], "ion": [0.02, 0.4, 0.59, 35, 11.6, 3.8, 0]}, r"with A \+ B \+ C \+ D = 1"),
+        (DIMER, {"powder": [1], "ion": [1]}, r"give \[A, a, B"),
+        (DIMER, {"powder": [50], "ion": "Cu2+"}, "a form factor is known up to 30"),
         (DIMER, {"powder": [-1]}, "neutron.powder"),
         (DIMER, {"hkl": [1, 1, 0]}, "each in its own brackets"),
         (DIMER, {"plane": [[1, 0], [2, 0]], "extent": 1}, "different directions"),
@@ -111,3 +115,21 @@ def test_a_plane_is_a_grid_of_points():
 def test_a_bad_request_is_refused(model, neutron, message):
     with pytest.raises(signopt.InputError, match=message):
         solved(model, 1, **neutron)
+
+
+def test_a_form_factor_that_may_not_be_the_one_meant_is_warned_of():
+    def warnings_for(model, **neutron):
+        check_job(
+            {"model": model, "run": {"temperatures": [1]}, "neutron": neutron | {"powder": [1]}}, (said := []).append
+        )
+        return " ".join(said)
+
+    sites = {"Cu1": [0, 0, 0], "Ni1": [0.4, 0, 0]}
+    crystal = {"vectors": np.diag([6, 9, 10]).tolist(), "operations": ["x,y,z"], "sites": sites}
+    mixed = {"crystal": crystal, "size": [2, 1, 1], "couplings": {"J1": 1}, "symmetry": "file"}
+    chain = {"lattice": "chain", "size": [4]}
+    assert "neighbours 1 A apart" in warnings_for(chain, ion="Cu2+")
+    assert "the form factor is 1" in warnings_for(mixed)
+    assert "the site Ni1 gets the form factor of Cu2+" in warnings_for(mixed, ion="Cu2+")
+    assert not warnings_for(chain) + warnings_for(chain, ion="Cu2+", length=1)
+    assert not warnings_for(mixed, ion={"cu1": "Cu2+", "Ni1": "ni 2"})

@@ -19,12 +19,13 @@ def rows_of(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
-def test_pictures_and_plain_files(tmp_path):
+def test_pictures_and_plain_files(tmp_path, capsys):
     neutron = {"powder": [1, 2], "plane": [[1, 0], [0, 1]], "extent": 1, "count": 5}
     keys = {"observables": WANTED, "momenta": [[0, 0], [0.5, 0], [0.5, 0.5]], "time_slices": 2, "neutron": neutron}
     model = signopt.Model(lattice="square", size=[4, 4])
     results = signopt.simulate(model, [1], sweeps=8000, out=tmp_path, **PLAIN, **keys)
-    report([tmp_path], None, Screen(quiet=True))
+    report([tmp_path], None, Screen())
+    assert "1 covariance(s) in imaginary_time/ cannot be inverted" in "".join(capsys.readouterr())  # that of k = 0
     folder = tmp_path / "report"
     names = ["correlations", "structure_factor-map", "imaginary_time", "neutron_powder", "neutron_intensity"]
     assert all((folder / f"{name}.png").exists() for name in [*names, "binder_ratio"])
