@@ -19,10 +19,14 @@ POLARIZED = 0.6  # of the saturated moment
 FLIP_SPELLS = 8  # a magnet that has turned over stays so for this many of the usual spells
 
 
+def rare_weight_in_samples(setup: Setup) -> float:
+    return max(1, setup.event_sizes().get(SAMPLES, 1))
+
+
 def bounds_for(problem: Problem, setup: Setup, moment: float) -> dict[ResultPath, Bound]:
     """Return what an unseen excitation could add to each result. `moment` is the mean total S^z, or 0."""
     spins, temperature, sizes = len(problem.model.spins), setup.temperature, setup.event_sizes()
-    biases = setup.biases()
+    biases, rare_weight = setup.biases(), rare_weight_in_samples(setup)
     scale = 1 + setup.expected_operators  # of the numbers that cancel in H, over T
 
     def gap(probability: float) -> float:
@@ -47,7 +51,7 @@ def bounds_for(problem: Problem, setup: Setup, moment: float) -> dict[ResultPath
 
     def observable(result: Result) -> Bound:
         slope, step = result.slope(temperature), max(result.step, sizes.get(result.quantities[0].column, 0))
-        step *= max(1, sizes.get(SAMPLES, 1)) if result.is_from_correlators else 1
+        step *= rare_weight if result.is_from_correlators else 1
         bias = sum(biases.get(quantity.column, 0) for quantity in result.quantities)
         return lambda probability: slope * max(probability * step, turned_over(probability, result.moment_power), bias)
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from signopt._analysis.point import ENERGY, HEAT, Observable, analyse
-from signopt._analysis.rare_events import bounds_for
+from signopt._analysis.rare_events import bounds_for, rare_weight_in_samples
 from signopt._estimate import PlusMinus
 from signopt._frame.results import empty_point
 from signopt._frame.session import Session
@@ -29,10 +29,12 @@ def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress], pl
         path: Observable(estimator, bounds[path], path in unsigned)
         for path, estimator in setup.estimators(session.problem).items()
     }
+    rare_weight = rare_weight_in_samples(setup)
     for result in wanted:
         if (correlators := session.problem.correlators) and result.is_from_correlators:
             observables[result.path] = observables[result.path]._replace(
-                divisor=divisor_of(result, correlators), leverage=leverage_of(result, correlators, setup.temperature)
+                divisor=divisor_of(result, correlators),
+                leverage=leverage_of(result, correlators, setup.temperature, rare_weight),
             )
     observables[HEAT] = observables[HEAT]._replace(control=setup.heat_control())
     thermalization, may_temper = min(chain.thermalization for chain in chains), bool(setup.at(setup.temperature))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PPoly, make_interp_spline
 
 from signopt._estimate import PlusMinus
 from signopt._job.scan import describe
@@ -57,7 +57,8 @@ def _reliable_values(curve: ResultCurve, path: ResultPath) -> np.ndarray:
 def crossing_of(smaller: np.ndarray, larger: np.ndarray) -> tuple[PlusMinus, float] | None:
     """Take rows of T, the mean and the error. Where the magnet is ordered, the larger size has the lower ratio.
 
-    The error has the noise, and what a curve through the differences changes against a straight line.
+    The differences between the two resolved ones get a parabola, or a line if there are no more than those.
+    The error has its noise, and the most that chords or a spline through the differences would change.
     """
     temperatures, first, second = np.intersect1d(smaller[0], larger[0], return_indices=True)
     gaps, errors = larger[1, second] - smaller[1, first], np.hypot(larger[2, second], smaller[2, first])
@@ -65,10 +66,19 @@ def crossing_of(smaller: np.ndarray, larger: np.ndarray) -> tuple[PlusMinus, flo
     if not (len(below) and len(above := above[above > below[0]])):
         return None
     near = slice(below[below < above[0]][-1], above[0] + 1)
-    weights = 1 / np.maximum(errors[near], 1e-12)
-    (slope, offset), covariance = np.polyfit(temperatures[near], gaps[near], 1, w=weights, cov="unscaled")
-    root = -offset / slope
-    noise = np.sqrt([root, 1] @ covariance @ [root, 1]) / abs(slope)
-    curved = CubicSpline(temperatures, gaps).roots(extrapolate=False)
-    ratio = float(np.interp(root, temperatures, smaller[1, first]))
-    return PlusMinus.of(root, np.hypot(noise, np.abs(curved - root).min())), ratio
+    root, noise = _fitted_root(temperatures[near], gaps[near], errors[near])
+    chords = PPoly.from_spline(make_interp_spline(temperatures, gaps, k=1))
+    change = max(
+        np.abs(curve.roots(extrapolate=False) - root).min() for curve in (chords, CubicSpline(temperatures, gaps))
+    )
+    return PlusMinus.of(root, np.hypot(noise, change)), float(np.interp(root, temperatures, smaller[1, first]))
+
+
+def _fitted_root(temperatures: np.ndarray, gaps: np.ndarray, errors: np.ndarray) -> tuple[float, float]:
+    """Return where the fit rises through 0, and the noise of that."""
+    degree, middle = min(2, len(gaps) - 1), temperatures.mean()
+    fit, covariance = np.polyfit(temperatures - middle, gaps, degree, w=1 / np.maximum(errors, 1e-12), cov="unscaled")
+    slope = np.polynomial.Polynomial(fit[::-1]).deriv()
+    root = max(np.roots(fit).real, key=slope)
+    powers = root ** np.arange(degree, -1, -1)
+    return middle + root, np.sqrt(powers @ covariance @ powers) / slope(root)

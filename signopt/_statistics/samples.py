@@ -38,10 +38,12 @@ def divisor_of(result: Result, correlators: Correlators) -> Estimator:
     return lambda means: _sample_weight(means) * _correlator_means(means, correlators).of_quantity(divisor)
 
 
-def leverage_of(result: Result, correlators: Correlators, temperature: float) -> Estimator | None:
+def leverage_of(result: Result, correlators: Correlators, temperature: float, rare_weight: float) -> Estimator | None:
+    """The bound allows for a history of `rare_weight` already. One that is also excited is rarer by far."""
     if not result.leverage:
         return None
-    return estimator_from_samples(replace(result, formula=result.leverage), correlators, temperature)
+    of_an_excitation = estimator_from_samples(replace(result, formula=result.leverage), correlators, temperature)
+    return lambda means: np.maximum(1, of_an_excitation(means) / rare_weight)
 
 
 def _sample_weight(means: Means) -> np.ndarray:

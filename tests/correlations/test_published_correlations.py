@@ -41,14 +41,14 @@ def test_the_static_susceptibilities_of_the_triangular_lattice(tmp_path):
 
 
 def test_the_binder_ratios_of_the_cubic_lattice_cross_at_its_neel_temperature(tmp_path):
-    """Sandvik, Phys. Rev. Lett. 80, 5196 (1998)."""
-    temperatures, curves = [0.91, 0.93, 0.95, 0.97, 0.99], []
-    run = {"temperatures": temperatures, "observables": ["binder_ratio"], "momenta": [[0.5] * 3], "sweeps": 400_000}
-    for side in (6, 10):
-        points = sample(tmp_path / str(side), {"lattice": "cubic", "size": [side] * 3}, SITES, **run, **PLAIN)
+    """Sandvik, Phys. Rev. Lett. 80, 5196 (1998). The crossings of small sizes lie below it."""
+    temperatures, curves = [0.925, 0.945, 0.965], []
+    run = PLAIN | {"temperatures": temperatures, "observables": ["binder_ratio"], "momenta": [[0.5] * 3]}
+    for side, sweeps in [(6, 1_600_000), (12, 400_000)]:
+        points = sample(tmp_path / str(side), {"lattice": "cubic", "size": [side] * 3}, SITES, sweeps=sweeps, **run)
         ratios = [list(ratio.values()) for point in points for ratio in point["binder_ratio"].values()]
         curves.append(np.vstack([temperatures, np.transpose(ratios)]))
     crossing, _ = crossing_of(*curves)
     print(curves, crossing)
-    assert crossing.error < 0.005
+    assert crossing.error < 0.003
     assert crossing.mean == pytest.approx(0.946, rel=0.01)

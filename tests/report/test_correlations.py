@@ -57,3 +57,11 @@ def test_the_error_of_a_crossing_covers_it():
         pulls.append((mean - 1.013) / error)
     assert 0.62 < np.mean(np.abs(pulls) < 1) < 0.9
     assert crossing_of(*[np.array([temperatures, curves[0], np.full(9, 0.02)])] * 2) is None
+
+
+def test_a_crossing_follows_the_bend_of_its_curves():
+    temperatures, errors = np.array([0.9, 0.95, 1.0]), np.full(3, 0.01)
+    gaps = 2 * (temperatures - 0.947) + 20 * (temperatures - 0.947) ** 2
+    (mean, error), _ = crossing_of(*(np.array([temperatures, 2 + curve, errors]) for curve in (0 * gaps, gaps)))
+    assert mean == pytest.approx(0.947)
+    assert error < 0.01
