@@ -10,8 +10,10 @@ from kagome_series import series_at
 from matplotlib.figure import Figure
 
 from signopt._frame.screen import Screen
+from signopt._job.hamiltonian import build_model
 from signopt._points import Point
 from signopt._report.comparison import compare
+from signopt._report.correlation_pictures import correlation_pictures
 from signopt._report.curves import ResultCurve, draw_curve, label_axes, use_log_temperatures
 from signopt._report.sources import Source
 from signopt._report.style import COLOURS, legend_below, panels, save, style_of
@@ -19,6 +21,7 @@ from signopt._report.style import COLOURS, legend_below, panels, save, style_of
 RESULTS = ("energy", "specific_heat", "susceptibility", "entropy")
 SSE = ("computational basis", "optimized basis", "traced sampler")
 REACHING_SIGN = 0.05
+AROUND_A_PINCH_POINT = [[0, 0, 1], [0, 0, 2], [0, 0, 3], [0.5, 0.5, 2], [1, 1, 2], [1, 1, 1], [2, 2, 0], [0, 0, 0]]
 LARGEST_ERROR = 0.1  # of a curve's height. A point with more would hide the curve, or pass for a feature of it.
 
 
@@ -146,3 +149,16 @@ def draw_fields(out: Path, lattice: str) -> None:
     legend_below(figure, handles)
     save(figure, out / "figures" / f"showcase-{lattice}.png")
     compare([run, lanczos], screen)
+
+
+def draw_plane(out: Path, name: str) -> None:
+    """Draw a neutron's (h, h, l) plane as the report does, and list it at a pinch point and on both sides."""
+    screen = Screen()
+    run = Source.read(out / name / "run", screen.warn)
+    (job,), (point,) = run.jobs.values(), run.points
+    figure = dict(correlation_pictures(run.points, build_model(job.model), job))["neutron_intensity"]
+    figure.axes[0].set(xlabel="(h, h, 0)", ylabel="(0, 0, l)")
+    save(figure, out / "figures" / f"showcase-{name}.png")
+    places = point.axes["neutron_intensity",][1]
+    rows = [[str(hkl), str(point.result("neutron_intensity", str(places.index(hkl))))] for hkl in AROUND_A_PINCH_POINT]
+    screen.table(["hkl", "intensity"], rows)

@@ -26,12 +26,15 @@ LATTICES = {
     "pyrochlore": ([[2, 0, 0], [0, 2, 1], [1, -1, 1]], "dimer", [4, 3, 2.3, 1.8, 1.45, 1.2]),
     "maple-leaf": ([[2, 0], [0, 2]], "dimer", [1.3, 1, 0.75, 0.6, 0.48, 0.38]),
 }
-KITAEV = "kitaev"
+KITAEV, PINCH_POINTS = "kitaev", "pinch-points"
 
 
 def jobs_of(lattice: str, effort: float | None) -> Iterator[tuple[str, str, dict[str, Any]]]:
     """A name, a command and a job."""
     job = tomllib.loads((JOBS / f"{lattice}.toml").read_text())
+    if lattice == PINCH_POINTS:
+        yield "run", "run", job
+        return
     infinite = {key: value for key, value in job["model"].items() if key not in ("size", "supercell")}
     temperatures = job["run"]["temperatures"]
     dense = {
@@ -57,7 +60,7 @@ def jobs_of(lattice: str, effort: float | None) -> Iterator[tuple[str, str, dict
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("lattices", nargs="*", default=[*LATTICES, KITAEV])
+    parser.add_argument("lattices", nargs="*", default=[*LATTICES, KITAEV, PINCH_POINTS])
     parser.add_argument("--effort", type=float, help="in place of the jobs' run.effort")
     parser.add_argument("--out", type=Path, default=Path("results/showcases"))
     options = parser.parse_args()
@@ -72,12 +75,14 @@ def main() -> int:
             if status := launch(command, [str(path), "--out", str(path.with_suffix(""))]):
                 return status
     if is_first_copy():
-        from showcase_figures import draw_all, draw_fields
+        from showcase_figures import draw_all, draw_fields, draw_plane
 
-        if isotropic := [lattice for lattice in options.lattices if lattice != KITAEV]:
+        if isotropic := [lattice for lattice in options.lattices if lattice in LATTICES]:
             draw_all(JOBS, options.out, isotropic)
         if KITAEV in options.lattices:
             draw_fields(options.out, KITAEV)
+        if PINCH_POINTS in options.lattices:
+            draw_plane(options.out, PINCH_POINTS)
     return 0
 
 
