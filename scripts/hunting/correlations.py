@@ -16,6 +16,7 @@ from .oracle import Magnet, Solved
 from .product import Product
 
 MOST_STATES = 150
+PROBED_SWEEPS = 65_000  # with fewer, the SSE samplers would mark their correlations as unreliable
 IN_WAVES = ["structure_factor", "imaginary_time", "static_susceptibility", "binder_ratio"]
 
 
@@ -130,6 +131,8 @@ def _placed_model(chance: Chance) -> Keys:
 def correlated(chance: Chance, product: Product) -> Iterator[Pull]:
     magnet = magnet_of(model := _placed_model(chance))
     command, job = finite_job(chance, model, magnet, pick(chance, "full", "lanczos", *["run"] * 4))
+    if job["run"].get("sampler", "blocks") != "blocks":
+        job["run"]["sweeps"] = PROBED_SWEEPS
     is_along_z = not (model.get("field") and {"g", "field_direction"} & set(model))
     wanted = [name for name in ["correlations", *IN_WAVES * is_along_z] if pick(chance, True, True, False)]
     job["run"]["observables"] = wanted + job["run"]["observables"] * pick(chance, 0, 0, 1)

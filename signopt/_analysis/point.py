@@ -35,7 +35,6 @@ UNSEEN_EVENTS = 2
 UNSEEN_SPELL = 100  # the sweeps that an excitation may last, if too few were seen to tell
 BEYOND_THE_SCATTER = 2  # a factor in an error, which a bound alone gives
 FEWEST_UNSIGNED_SHARE, FEWEST_UNSIGNED_SWEEPS = 0.01, 1000
-FEWEST_SAMPLES = 200  # of the correlators
 RESULTS_FOR_AN_ALARM = 20  # of the correlators: all have the chance of a false alarm that so many other results do
 
 
@@ -73,6 +72,7 @@ def analyse(
     may_temper: bool = False,
     is_exact: bool = False,
     planned_sweeps: int = 0,
+    fewest_samples: int = 0,  # of the correlators
 ) -> Analysis:
     """Where the sign is not resolved, a ratio with it means nothing, and the signed results are left empty."""
     analysis = Analysis(dict.fromkeys([SIGN, *observables], PlusMinus()))
@@ -85,7 +85,7 @@ def analyse(
     analysis.autocorrelation_time, analysis.round_trips = run.time, run.round_trips
     analysis.doubt(everything, list(run.faults()))
     analysis.doubt([SIGN, *signed], list(run.sign_faults()))
-    analysis.doubt(sampled, [] if is_exact or not sampled else list(run.sample_faults()))
+    analysis.doubt(sampled, [] if is_exact or not sampled else list(run.sample_faults(fewest_samples)))
 
     observables = {path: run.with_its_control(observable) for path, observable in observables.items()}
     # Negative signs may be too rare to have come up yet. Each would change the sum by 2.
@@ -150,9 +150,9 @@ class _Run:
         if abs(pool.value(imaginary_sign)) > 5.5 * pool.error(imaginary_sign) + 1e-9:
             yield self._remedies.imaginary_sign()
 
-    def sample_faults(self) -> Iterator[str]:
-        if (samples := self._pool.means()[SAMPLES] * self._pool.sweeps) < FEWEST_SAMPLES:
-            yield self._remedies.few_samples(float(samples), FEWEST_SAMPLES)
+    def sample_faults(self, fewest: int) -> Iterator[str]:
+        if (samples := self._pool.means()[SAMPLES] * self._pool.sweeps) < fewest:
+            yield self._remedies.few_samples(float(samples), fewest)
 
     def reaches_unsigned(self) -> bool:
         """A sampler may reach the unsigned ensemble by reweighting. Where few sweeps count, its results stay empty."""

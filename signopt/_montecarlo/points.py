@@ -38,7 +38,9 @@ def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress], pl
             )
     observables[HEAT] = observables[HEAT]._replace(control=setup.heat_control())
     thermalization, may_temper = min(chain.thermalization for chain in chains), bool(setup.at(setup.temperature))
-    analysis = analyse(bins, observables, thermalization, setup.is_sign_free, may_temper, setup.is_exact, planned)
+    analysis = analyse(
+        bins, observables, thermalization, setup.is_sign_free, may_temper, setup.is_exact, planned, setup.fewest_samples
+    )
     measured = analysis.results
 
     point = empty_point(session, setup.temperature, setup.label, setup.sampler)

@@ -148,6 +148,11 @@ class Setup(ABC):
     def least_thermalization(self) -> int:
         return 0
 
+    @property
+    def fewest_samples(self) -> int:
+        """Return how many samples the correlators need, for errors that can be trusted."""
+        return 200
+
     def event_sizes(self) -> dict[str, float]:
         """Return by column what one rare pair of operators would add to a sample; for "s_h2", to the variance of H.
 

@@ -74,6 +74,10 @@ class Tempered(Setup):
     def columns(self) -> tuple[str, ...]:
         return (*self.cold.columns, ROUND_TRIPS)
 
+    @property
+    def fewest_samples(self) -> int:
+        return self.cold.fewest_samples
+
     def event_sizes(self) -> dict[str, float]:
         return self.cold.event_sizes()
 

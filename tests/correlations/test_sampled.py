@@ -60,6 +60,7 @@ CASES = {
     "blocks, bare": ("blocks", ANISOTROPIC, RUNGS | {"form": "bare"}, 0.78, 80_000, 0.04),
 }
 QUICK = ("definite spins", "blocks")
+PROBED_SWEEPS = 65_000  # just enough to be reliable
 
 
 def assert_sampled(folder, sampler, model, basis, temperature, sweeps, error, run=ALL, neutron=NEUTRON):
@@ -82,9 +83,9 @@ def test_each_sampler_with_a_small_sign(tmp_path, name):
 @pytest.mark.parametrize(
     "case",
     [
-        ("plain", CHIRAL, DIMER_EIGEN, 0.9, 60_000, 0.06),
-        ("traced", CHIRAL, DIMER_EIGEN, 0.7, 30_000, 0.06),
-        ("traced-estimator", ISOTROPIC, DIMER_EIGEN, 0.6, 25_000, 0.04),
+        ("plain", CHIRAL, DIMER_EIGEN, 0.9, PROBED_SWEEPS, 0.06),
+        ("traced", CHIRAL, DIMER_EIGEN, 0.7, PROBED_SWEEPS, 0.06),
+        ("traced-estimator", ISOTROPIC, DIMER_EIGEN, 0.6, PROBED_SWEEPS, 0.04),
         ("blocks", ANISOTROPIC, RUNGS, 0.8, 5000, 0.03),
     ],
     ids=lambda case: case[0],
@@ -153,8 +154,9 @@ def test_one_block_is_exact(tmp_path):
     assert_all_agree(point, CHIRAL, 1e-9)
 
 
-def test_few_samples_are_marked(tmp_path):
-    (point,) = sample(tmp_path, ISOTROPIC, SITES, temperatures=[2], sweeps=2500, sampler="plain", **ALL)
+@pytest.mark.parametrize(("basis", "sweeps"), [(SITES, 2500), (DIMER_EIGEN, 20_000)], ids=["definite", "probed"])
+def test_few_samples_are_marked(tmp_path, basis, sweeps):
+    (point,) = sample(tmp_path, ISOTROPIC, basis, temperatures=[2], sweeps=sweeps, sampler="plain", **ALL)
     assert "imaginary_time.1/3" in point["unreliable_results"]
     assert "energy" not in point["unreliable_results"]
     assert any("sweeps gave a sample of the correlations" in warning for warning in point["warnings"])
@@ -204,8 +206,8 @@ def test_the_covariance_gives_the_error_of_a_difference_between_times(tmp_path):
     "case",
     [
         ("plain", ISOTROPIC, SITES, 0.55, 20_000),
-        ("plain", CHIRAL, DIMER_EIGEN, 0.7, 30_000),
-        ("traced", CHIRAL, DIMER_EIGEN, 0.6, 20_000),
+        ("plain", CHIRAL, DIMER_EIGEN, 0.7, PROBED_SWEEPS),
+        ("traced", CHIRAL, DIMER_EIGEN, 0.6, PROBED_SWEEPS),
         ("traced-estimator", MIXED, SITES, 1.2, 20_000),
         ("blocks", ISOTROPIC, RUNGS, 0.3, 5000),
         ("blocks", ANISOTROPIC, RUNGS, 0.6, 5000),

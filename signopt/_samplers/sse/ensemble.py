@@ -38,6 +38,7 @@ from signopt._trees import Tree
 LARGE_SHIFT = 0.4  # slower, but the sign changes readily in any basis
 TRACE_FLOOR = 1e-3
 KEPT_TABLES = 3
+FEWEST_PROBED_SAMPLES = 4000  # as few as 1 in 200 has the two probes off their diagonals that decide a correlation
 SAMPLE_WORK_PER_OPERATOR, PROBED_SAMPLES = 25, 4  # the second is a factor, where S^z is not definite
 
 
@@ -117,6 +118,10 @@ class Ensemble(Setup):
     @property
     def correlators(self) -> Correlators | None:
         return self.measurements.correlators if self.measurements else None
+
+    @property
+    def fewest_samples(self) -> int:
+        return FEWEST_PROBED_SAMPLES if self.method.probe_strength else super().fewest_samples
 
     def event_sizes(self) -> dict[str, float]:
         boosts = np.array(self.method.boosts or np.ones(len(self.model.types)))
