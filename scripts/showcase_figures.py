@@ -54,10 +54,13 @@ def results_figure(lattice: str, run: Source, expansion: Source, lanczos: Source
     return figure
 
 
+def coldest_resolved(points: Sequence[Point]) -> Point:
+    return min((point for point in points if point.result("energy").error), key=lambda point: point.temperature)
+
+
 def sign_curves(signs: Source, run: Source) -> list[ResultCurve]:
     """The three SSE samplers, and then the blocks that the run chose at its coldest resolved point."""
-    resolved = [point for point in run.points if point.result("energy").error]
-    count, coldest = len(signs.points) // len(SSE), min(resolved, key=lambda point: point.temperature)
+    count, coldest = len(signs.points) // len(SSE), coldest_resolved(run.points)
     curves = [ResultCurve(name, signs.points[number * count : (number + 1) * count]) for number, name in enumerate(SSE)]
     return [*curves, ResultCurve("block sampler", [point for point in run.points if point.basis == coldest.basis])]
 
@@ -88,14 +91,14 @@ def temperature_at(sign: float, points: Sequence[Point]) -> float:
 def predicted_cost(points: Sequence[Point], job: Path) -> str:
     """From a parabola of ln(sign) against 1 / T. The error goes as 1 / (sign sqrt(sweeps)), a sweep's time as 1 / T."""
     run = tomllib.loads(job.read_text())["run"]
-    known = sorted((point for point in points if point.result("energy").error), key=lambda point: -point.temperature)[
-        -3:
-    ]
-    coldest, signs = known[-1], np.array([point.result("sign").mean for point in known])
-    parabola = np.polyfit([1 / point.temperature for point in known], np.log(signs), 2)
+    coldest = coldest_resolved(points)
+    known = [point for point in points if point.basis == coldest.basis]
+    signs, errors = np.transpose([point.result("sign") for point in known])
+    betas, is_seen = np.array([1 / point.temperature for point in known]), signs > 2 * errors
+    parabola = np.polyfit(betas[is_seen], np.log(signs[is_seen]), 2, w=(signs / errors)[is_seen])
     temperature, more = min(run["temperatures"]), run["sweeps"] / coldest.sweeps
     sign = np.exp(np.polyval(parabola, 1 / temperature))
-    error = coldest.result("energy").error * signs[-1] / sign / np.sqrt(more)
+    error = coldest.result("energy").error * coldest.result("sign").mean / sign / np.sqrt(more)
     hours = (
         more
         * coldest.cpu_seconds
