@@ -209,8 +209,8 @@ def test_the_covariance_gives_the_error_of_a_difference_between_times(tmp_path):
         ("plain", CHIRAL, DIMER_EIGEN, 0.7, PROBED_SWEEPS),
         ("traced", CHIRAL, DIMER_EIGEN, 0.6, PROBED_SWEEPS),
         ("traced-estimator", MIXED, SITES, 1.2, 20_000),
-        ("blocks", ISOTROPIC, RUNGS, 0.3, 5000),
-        ("blocks", ANISOTROPIC, RUNGS, 0.6, 5000),
+        ("blocks", ISOTROPIC, RUNGS, 0.4, 8000),
+        ("blocks", ANISOTROPIC, RUNGS, 0.6, 14_000),
     ],
     ids=["definite", "plain", "traced", "estimator", "blocks", "anisotropic"],
 )
