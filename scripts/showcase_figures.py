@@ -98,7 +98,7 @@ def predicted_cost(points: Sequence[Point], job: Path) -> str:
     parabola = np.polyfit(betas[is_seen], np.log(signs[is_seen]), 2, w=(signs / errors)[is_seen])
     temperature, more = min(run["temperatures"]), run["sweeps"] / coldest.sweeps
     sign = np.exp(np.polyval(parabola, 1 / temperature))
-    error = coldest.result("energy").error * coldest.result("sign").mean / sign / np.sqrt(more)
+    error = (coldest.result("energy").error or 0) * signs[known.index(coldest)] / sign / np.sqrt(more)
     hours = (
         more
         * coldest.cpu_seconds

@@ -23,6 +23,13 @@ def test_a_slice_of_the_hunt(number, family):
     with_more_sweeps_if_unlucky(check)
 
 
+@pytest.mark.parametrize("number", [20034, 20115], ids=["a singlet's Binder ratio", "no transverse history came up"])
+def test_draws_of_correlations_with_rare_states(number):
+    draw = run_draw(number, "correlated", [])
+    assert draw["pulls"]
+    assert faults_of(draw) == []
+
+
 def test_a_planted_fault_is_found(monkeypatch):
     monkeypatch.setattr(tensors, "energy_scale", lambda section: 1.0)  # which takes meV for K
     assert any(faults_of(run_draw(number, "crystal", [])) for number in range(20))

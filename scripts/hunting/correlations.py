@@ -145,4 +145,6 @@ def correlated(chance: Chance, product: Product) -> Iterator[Pull]:
         job["neutron"] = {"powder": [0, 1 / length], "hkl": numbers(chance, 1, 3, 3).tolist(), "length": length}
     solved = Solved(magnet)
     for point in product.solve(command, job)["points"]:
-        yield from pulls_against(point, magnet, truth_for(point, model, magnet, solved, length))
+        truth = truth_for(point, model, magnet, solved, length)
+        lost = {name: np.inf for name, value in truth.items() if name.startswith("binder") and np.isnan(value)}
+        yield from pulls_against(point, magnet, truth, doubts=lost)

@@ -12,6 +12,7 @@ from scipy import constants, sparse, special
 BOHR_MAGNETON = constants.value("Bohr magneton")
 JOULES_IN = {"K": constants.k, "meV": 1e-3 * constants.e}
 EXTENSIVE = ("energy", "specific_heat", "entropy", "magnetization", "susceptibility")
+SMALLEST_DIVISOR = 1e-12  # a smaller mean is lost in the rounding of the eigenvectors
 
 
 class Bond(NamedTuple):
@@ -137,7 +138,8 @@ class Solved:
 
     def binder_ratio(self, phases: np.ndarray, temperature: float) -> float:
         square = self._wave(phases).conj().T @ self._wave(phases)
-        return self._mean(square @ square, temperature) / (self._mean(square, temperature) ** 2 or math.nan)
+        divisor = self._mean(square, temperature)
+        return self._mean(square @ square, temperature) / divisor**2 if divisor > SMALLEST_DIVISOR else math.nan
 
     def in_imaginary_time(self, phases: np.ndarray, temperature: float, time: float) -> float:
         above, wave = (self._levels - self._levels[0]) / self._magnet.energy_per_kelvin, self._wave(phases)

@@ -23,6 +23,15 @@ def ratio_error(pool: Pool, estimator: Estimator, divisor: Estimator = weight) -
     return pool.error(estimator) * max(1, far_end / 4)
 
 
+def bend_of(pool: Pool, divisor: Estimator) -> float:
+    """Return the relative error of x / divisor^2 where that is level, so that the jackknife sees none.
+
+    It is then off by the square of the divisor's relative deviation, and four errors are to span 3.5 sigma of that.
+    """
+    with np.errstate(all="ignore"):
+        return float(np.divide(FIELLER_SIGMAS * pool.error(divisor), pool.value(divisor)) ** 2 / 4)
+
+
 def widening_for_skew(mean: float | None, error: float | None) -> float:
     """Return the factor by which four errors span 3.5 sigma of ln(mean), for a weight that is low when its error is."""
     noise = min(0.5, error / abs(mean)) if mean and error else 0

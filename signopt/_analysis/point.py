@@ -45,6 +45,7 @@ class Observable(NamedTuple):
     control: Estimator | None = None
     divisor: Estimator | None = None  # of one that is made of the correlators' samples, in place of the sign
     leverage: Estimator | None = None  # multiplies the bound of a ratio of two such
+    unseen_samples: int = 0  # that an event may be worth to it
 
 
 @dataclass(eq=False)
@@ -179,7 +180,7 @@ class _Run:
         seen *= widening_for_neighbours(pool, estimator)
         is_rare = is_decided_by_few(pool, estimator)
         never_changed = is_frozen(pool, estimator)
-        unseen = observable.bound(self._unseen_probability(is_rare, never_changed, is_ratio, bool(observable.divisor)))
+        unseen = observable.bound(self._unseen_probability(is_rare, never_changed, is_ratio, observable.unseen_samples))
         if observable.leverage:
             unseen *= pool.value(observable.leverage)
             if not unseen < abs(pool.value(estimator)):  # what was not seen may be all of its divisor
@@ -214,10 +215,10 @@ class _Run:
         directions = residuals / np.where(sizes > 0, sizes, 1)
         return directions @ directions.T + np.diag(sizes.ravel() == 0)
 
-    def _unseen_probability(self, is_rare: bool, never_changed: bool, is_ratio: bool, is_sampled: bool) -> float:
+    def _unseen_probability(self, is_rare: bool, never_changed: bool, is_ratio: bool, samples: int) -> float:
         sweeps, spell = self._pool.sweeps, 2 * (self.time or 0.5)
-        if is_sampled:
-            spell = max(spell, 1 / float(self._pool.means()[SAMPLES]))
+        if samples:
+            spell = max(spell, samples / float(self._pool.means()[SAMPLES]))
         if is_rare:
             spell = max(spell, UNSEEN_SPELL)
         if never_changed and self.round_trips:  # then only a configuration from the hot end can bring news

@@ -6,12 +6,13 @@ At equal times they are measured in exp(-H / 2T) |r>. A^+(tau) A(0) takes a seco
 import hashlib
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from signopt._analysis.errors import bend_of
 from signopt._correlations.correlators import Correlators, Section
 from signopt._correlations.spectra import SectorTraces, on_one_scale
 from signopt._estimate import PlusMinus
@@ -19,6 +20,7 @@ from signopt._exact.lanczos import SHORTER, Recipe, Ritz, lanczos_steps, random_
 from signopt._exact.products import Operator, Sector
 from signopt._frame.session import Session
 from signopt._model.matrices import sector_sizes
+from signopt._model.quantities import Result, mean_itself
 from signopt._points import ResultPath
 from signopt._samplers.protocol import Problem
 from signopt._statistics.jackknife import Pool
@@ -94,8 +96,16 @@ def _results_from(
 ) -> dict[ResultPath, PlusMinus]:
     pool = Pool(sample_columns(correlators), np.insert(sums, 0, 1, axis=1), np.zeros(len(sums)))
     wanted = (result for result in problem.results if result.is_from_correlators)
-    estimators = {result.path: estimator_from_samples(result, correlators, temperature) for result in wanted}
-    return {path: PlusMinus.of(pool.value(estimator), pool.error(estimator)) for path, estimator in estimators.items()}
+
+    def estimate(result: Result) -> PlusMinus:
+        estimator = estimator_from_samples(result, correlators, temperature)
+        mean, error = pool.value(estimator), pool.error(estimator)
+        if result.divisor:
+            divisor = replace(result, quantities=[result.divisor], formula=mean_itself)
+            error = np.hypot(error, mean * bend_of(pool, estimator_from_samples(divisor, correlators, temperature)))
+        return PlusMinus.of(mean, error)
+
+    return {result.path: estimate(result) for result in wanted}
 
 
 @lru_cache(maxsize=1)  # a rank's next task mostly needs the same

@@ -14,7 +14,7 @@ from signopt._points import IN_TIME, Point
 from signopt._samplers.protocol import CHAIN_STARTS, Setup
 from signopt._samplers.tempering import Tempered
 from signopt._statistics.bins import Bins
-from signopt._statistics.samples import divisor_of, leverage_of
+from signopt._statistics.samples import divisor_of, leverage_of, worth_of_an_event
 
 MOMENT = Quantity("M").column
 FEWEST_COMPARED_BINS = 8
@@ -35,6 +35,7 @@ def sampled_point(session: Session, setup: Setup, chains: Sequence[Progress], pl
             observables[result.path] = observables[result.path]._replace(
                 divisor=divisor_of(result, correlators),
                 leverage=leverage_of(result, correlators, setup.temperature, rare_weight),
+                unseen_samples=worth_of_an_event(result, correlators),
             )
     observables[HEAT] = observables[HEAT]._replace(control=setup.heat_control())
     thermalization, may_temper = min(chain.thermalization for chain in chains), bool(setup.at(setup.temperature))

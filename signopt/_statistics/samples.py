@@ -38,6 +38,11 @@ def divisor_of(result: Result, correlators: Correlators) -> Estimator:
     return lambda means: _sample_weight(means) * _correlator_means(means, correlators).of_quantity(divisor)
 
 
+def worth_of_an_event(result: Result, correlators: Correlators) -> int:
+    """Return for how many samples an unseen history may count. S^+ S^- in one is 4 times the S^z S^z of its bound."""
+    return 4 if correlators.is_transverse and result.path[0] == "correlations" else 1
+
+
 def leverage_of(result: Result, correlators: Correlators, temperature: float, rare_weight: float) -> Estimator | None:
     """The bound allows for a history of `rare_weight` already. One that is also excited is rarer by far."""
     if not result.leverage:

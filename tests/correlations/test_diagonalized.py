@@ -7,7 +7,7 @@ import signopt
 from signopt._exact.job import diagonalize_job
 from signopt._job.loading import load_job
 from tests.correlated import ALL, ANISOTROPIC, CHIRAL, GROUPS, IN_A_FIELD, ISOTROPIC, NEUTRON, assert_all_agree
-from tests.helpers import SEED, perform
+from tests.helpers import SEED, assert_agrees, perform
 
 OPEN = ISOTROPIC | {"boundary": "open"}
 MOLECULE = {"bonds": [[0, 1, 1], [1, 2, 0.6], [0, 2, 0.8]], "spin": [0.5, 1, 1.5], "field": 0.3}
@@ -37,6 +37,20 @@ def test_cold_lanczos_vectors_that_lack_the_ground_state():
     for point in solved(dimer, [1e-4, 0.5], method="lanczos", vectors=400, momenta=momenta, **ALL).points:
         assert point["static_susceptibility"]["0.5"]["mean"] is not None
         assert_all_agree(point, dimer, 0.05, GROUPS[:4])
+
+
+def test_a_binder_ratio_that_is_level_in_the_shares_of_a_multiplet():
+    """This seed's shares lie at its maximum, where the jackknife sees no error."""
+    bonds = [[0, 1, 0.466], [1, 2, 1.14], [2, 3, 0.858], [3, 4, 0.858], [4, 0, 0.674]]
+    ring = {
+        "bonds": bonds,
+        "spin": [1, 0.5, 0.5, 1.5, 0.5],
+        "positions": [[0.684], [-1.115], [-1.98], [0.201], [0.519]],
+    }
+    keys = {"temperatures": [0.004], "observables": ["binder_ratio"], "momenta": [[1]]}
+    truth = signopt.diagonalize(signopt.Model(**ring), **keys).points[0]["binder_ratio"]["1"]["mean"]
+    (point,) = signopt.diagonalize(signopt.Model(**ring), method="lanczos", vectors=32, seed=20006, **keys).points
+    assert_agrees(point["binder_ratio"]["1"], truth, 0.1)
 
 
 def test_lanczos_marks_correlations_whose_steps_ran_out():
