@@ -21,6 +21,7 @@ from signopt._report.style import COLOURS, legend_below, panels, save, style_of
 RESULTS = ("energy", "specific_heat", "susceptibility", "entropy")
 SSE = ("computational basis", "optimized basis", "traced sampler")
 REACHING_SIGN = 0.05
+FITTED_SIGNS = 4  # the coldest, from which a colder one is predicted
 AROUND_A_PINCH_POINT = [[0, 0, 1], [0, 0, 2], [0, 0, 3], [0.5, 0.5, 2], [1, 1, 2], [1, 1, 1], [2, 2, 0], [0, 0, 0]]
 LARGEST_ERROR = 0.1  # of a curve's height. A point with more would hide the curve, or pass for a feature of it.
 
@@ -92,13 +93,13 @@ def predicted_cost(points: Sequence[Point], job: Path) -> str:
     """From a parabola of ln(sign) against 1 / T. The error goes as 1 / (sign sqrt(sweeps)), a sweep's time as 1 / T."""
     run = tomllib.loads(job.read_text())["run"]
     coldest = coldest_resolved(points)
-    known = [point for point in points if point.basis == coldest.basis]
-    signs, errors = np.transpose([point.result("sign") for point in known])
-    betas, is_seen = np.array([1 / point.temperature for point in known]), signs > 2 * errors
-    parabola = np.polyfit(betas[is_seen], np.log(signs[is_seen]), 2, w=(signs / errors)[is_seen])
+    by_beta = {1 / point.temperature: point.result("sign") for point in points}
+    betas = sorted(beta for beta, (mean, error) in by_beta.items() if (mean or 0) > 2 * (error or 1))[-FITTED_SIGNS:]
+    signs, errors = np.transpose([by_beta[beta] for beta in betas])
+    parabola = np.polyfit(betas, np.log(signs), 2, w=signs / errors)
     temperature, more = min(run["temperatures"]), run["sweeps"] / coldest.sweeps
     sign = np.exp(np.polyval(parabola, 1 / temperature))
-    error = (coldest.result("energy").error or 0) * signs[known.index(coldest)] / sign / np.sqrt(more)
+    error = (coldest.result("energy").error or 0) * signs[betas.index(1 / coldest.temperature)] / sign / np.sqrt(more)
     hours = (
         more
         * coldest.cpu_seconds
