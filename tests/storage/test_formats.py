@@ -240,7 +240,9 @@ def test_stored_samples_of_correlations_are_added_to(tmp_path, work):
 
 
 def means_of_correlations(point):
-    means = [mean for name, mean, _ in reliable_results(point) if name.split(".")[0] in GROUPS]
+    """Also those of too few samples."""
+    results = reliable_results(point | {"unreliable_results": []})
+    means = [mean for name, mean, _ in results if name.split(".")[0] in GROUPS]
     assert means
     return means
 
